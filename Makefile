@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LINKS := previsa/flows previsa/tasks previsa/models
+# uv is several times faster where it is present. Bytecode is compiled now, to spare every start.
+INSTALL := $(if $(shell command -v uv),uv pip install -q --compile-bytecode -p $(BIN)/python,$(BIN)/pip install -q) -c constraints.txt
+
+.PHONY: demo test lint bench links
+
+demo: .venv/base.stamp
+	$(BIN)/previsa demo
+
+test: .venv/dev.stamp
+	bash .ci/system-packages
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p previsa
+	$(BIN)/lint-imports
+
+bench: .venv/bench.stamp
+	$(BIN)/python -m benchmarks.accuracy $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
+
+# mypy and editors cannot follow setuptools' package-dir mapping.
+links: $(LINKS)
+$(LINKS):
+	ln -sfn ../$(notdir $@) $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python $(LINKS)
+	@echo "Installing into .venv (a few minutes the first time)"
+	$(INSTALL) -e '.$(if $(filter-out base,$*),[$*])'
+	@touch $@

@@ -1,0 +1,51 @@
+"""One run of the pipeline, and a replay of several."""
+
+from prefect import flow
+
+from previsa.settings import Settings, load_settings
+from previsa.tasks.assembly import assemble
+from previsa.tasks.batches import batch_runner
+from previsa.tasks.deciding import decide
+from previsa.tasks.forecasting import forecast
+from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
+from previsa.tasks.monitoring import monitor
+from previsa.tasks.publishing import publish
+from previsa.tasks.reading import Load
+from previsa.tasks.runs import Run
+from previsa.tasks.tracking.artifacts import leave_artifacts
+from previsa.tasks.tracking.mlflow_log import log_to_mlflow
+from previsa.tasks.workspace import Workspace, locked_workspace
+
+
+@flow(name="previsa-forecast", persist_result=False)
+def forecast_flow(sources: list[str] | None = None, settings: Settings | None = None) -> Run:
+    """Loads `sources`, if any, and publishes a run."""
+    settings = settings or load_settings()
+    with locked_workspace(settings.workspace) as workspace:
+        loads = load_sources(sources or [], workspace, settings)
+        return run_pipeline(loads, workspace, settings)
+
+
+@flow(name="previsa-replay", persist_result=False)
+def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run:
+    """Publishes `last` + 1 runs, as though the last periods of `source` had arrived one by one."""
+    settings = settings or load_settings()
+    with locked_workspace(settings.workspace) as workspace:
+        loads = validate(load_sources([source], workspace, settings), workspace, settings)
+        for arrival in split_arrivals(loads, last, workspace, settings):
+            run = run_pipeline(arrival, workspace, settings)
+        return run
+
+
+def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) -> Run:
+    previous = workspace.current()
+    loads = validate(loads, workspace, settings)
+    history = update_ledger(loads, workspace, settings)
+    monitoring = monitor(history, previous, settings)
+    with batch_runner(workspace, settings) as run_batches:
+        tournament = forecast(history.panel, monitoring, previous, settings, run_batches)
+        decided = decide(tournament)
+    run = publish(assemble(history, monitoring, tournament, decided), history, workspace, settings)
+    mlflow_link = log_to_mlflow(run, workspace, settings)
+    leave_artifacts(run, mlflow_link)
+    return run

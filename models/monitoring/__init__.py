@@ -1,0 +1,1 @@
+"""Watches published forecasts for bias."""

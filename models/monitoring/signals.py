@@ -1,0 +1,87 @@
+"""The six tracking signals of Jardim (2013), vectorised over series.
+
+Error is actual minus forecast, so a positive signal means that the forecast is too low.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Constants:
+    scale_smoothing: float  # w, for MAD and MSE
+    error_smoothing: float  # w, for Trigg's numerator
+    ewma_weight: float = 0.1  # lambda
+    cusum_allowance: float = 0.1  # d
+
+
+@dataclass(frozen=True)
+class Tracker:
+    """The running sums behind all signals; each field is (series,)."""
+
+    mad: np.ndarray
+    mse: np.ndarray
+    smoothed: np.ndarray
+    total: np.ndarray
+    ewma: np.ndarray
+    upper: np.ndarray
+    lower: np.ndarray
+    age: np.ndarray  # errors seen since the start or the last alarm
+
+    @classmethod
+    def start(cls, mad: np.ndarray, mse: np.ndarray) -> "Tracker":
+        zero = np.zeros(len(mad))
+        return cls(mad, mse, zero, zero, zero, zero, zero, zero)
+
+    def observe(self, error: np.ndarray, constants: Constants) -> "Tracker":
+        """Adds an error to the sums, and leaves the scales as they were: signals divide by those."""
+        z = _ratio(error, np.sqrt(self.mse))
+        return replace(
+            self,
+            smoothed=_smooth(self.smoothed, error, constants.error_smoothing),
+            total=self.total + error,
+            ewma=_smooth(self.ewma, z, constants.ewma_weight),
+            upper=np.maximum(0, self.upper + z - constants.cusum_allowance),
+            lower=np.maximum(0, self.lower - z - constants.cusum_allowance),
+            age=self.age + 1,
+        )
+
+    def rescale(self, error: np.ndarray, constants: Constants) -> "Tracker":
+        """Adds an error to the scales, once its signals have been read."""
+        weight = constants.scale_smoothing
+        return replace(
+            self, mad=_smooth(self.mad, abs(error), weight), mse=_smooth(self.mse, error**2, weight)
+        )
+
+    def restart(self, alarmed: np.ndarray) -> "Tracker":
+        return Tracker.start(self.mad, self.mse).where(alarmed, self)
+
+    def where(self, chosen: np.ndarray, otherwise: "Tracker") -> "Tracker":
+        names = [field.name for field in fields(self)]
+        return Tracker(*(np.where(chosen, getattr(self, name), getattr(otherwise, name)) for name in names))
+
+
+def _smooth(old: np.ndarray, new: np.ndarray, weight: float) -> np.ndarray:
+    return weight * new + (1 - weight) * old
+
+
+def _ratio(numerator: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    return np.divide(numerator, scale, out=np.zeros(len(scale)), where=scale > 0)
+
+
+def _ewma(tracker: Tracker, constants: Constants) -> np.ndarray:
+    weight = constants.ewma_weight
+    return _ratio(tracker.ewma, np.sqrt(weight / (2 - weight) * (1 - (1 - weight) ** (2 * tracker.age))))
+
+
+# Each statistic is signed, and alarms when its absolute value passes the limit.
+SIGNALS: dict[str, Callable[[Tracker, Constants], np.ndarray]] = {
+    "brown": lambda tracker, _: _ratio(tracker.total, tracker.mad),
+    "brown_rms": lambda tracker, _: _ratio(tracker.total, np.sqrt(tracker.mse)),
+    "trigg": lambda tracker, _: _ratio(tracker.smoothed, tracker.mad),
+    "trigg_rms": lambda tracker, _: _ratio(tracker.smoothed, np.sqrt(tracker.mse)),
+    "ewma": _ewma,
+    "cusum": lambda tracker, _: np.where(tracker.upper >= tracker.lower, tracker.upper, -tracker.lower),
+}

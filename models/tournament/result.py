@@ -1,0 +1,33 @@
+"""What a tournament hands to the later steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+
+@dataclass(frozen=True)
+class Tournament:
+    """Every frame is sorted by unique_id, then by time."""
+
+    # unique_id, ds, forecast, lo-95, lo-80, hi-80, hi-95, model
+    forecasts: pd.DataFrame
+    # (series, horizon): the expected root mean squared error of each forecast, in units
+    scale: np.ndarray
+    # unique_id, model, status, weight, the backtest errors, selection ("tournament" or "refit"), reason
+    leaderboard: pd.DataFrame
+    # unique_id, origin, ds, step, y, forecast, scale: the recipe's forecasts from earlier origins
+    backtest: pd.DataFrame
+    # unique_id, demand_class
+    series: pd.DataFrame
+    # further tables to publish, by name
+    tables: dict[str, pd.DataFrame]
+    # what the next run needs to refit the recipes, by name
+    state: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        """(series, horizon): the demand that is not exceeded with each series' chance in `levels`."""
+        point = self.forecasts["forecast"].to_numpy().reshape(self.scale.shape)
+        return np.maximum(point + norm.ppf(levels)[:, None] * self.scale, 0)

@@ -1,0 +1,1 @@
+"""The steps of a run, and all their input and output."""

@@ -1,0 +1,22 @@
+"""The step that holds the tournament, or refits the kept recipes."""
+
+from previsa.console import log
+from previsa.models.batches import BatchRunner
+from previsa.models.panel import Panel
+from previsa.models.tournament import Tournament, hold_tournament
+from previsa.settings import Settings
+from previsa.tasks.monitoring import Monitoring
+from previsa.tasks.runs import Run
+from previsa.tasks.step import step
+
+
+@step("Tournament")
+def forecast(
+    panel: Panel, monitoring: Monitoring, previous: Run | None, settings: Settings, run_batches: BatchRunner
+) -> Tournament:
+    kept = previous.state("tournament") if previous else None
+    tournament = hold_tournament(panel, settings, run_batches, kept=kept, alarmed=monitoring.alarmed)
+    selections = tournament.leaderboard.drop_duplicates("unique_id")["selection"]
+    contested = int((selections == "tournament").sum())
+    log.info("Models: a tournament for %s series, a refit for %s", contested, len(selections) - contested)
+    return tournament

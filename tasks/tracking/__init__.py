@@ -1,0 +1,1 @@
+"""Tells MLflow and Prefect about a published run."""
