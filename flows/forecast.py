@@ -8,7 +8,7 @@ from previsa.tasks.batches import batch_runner
 from previsa.tasks.deciding import decide
 from previsa.tasks.forecasting import forecast
 from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
-from previsa.tasks.monitoring import monitor
+from previsa.tasks.monitoring import announce_alarms, monitor
 from previsa.tasks.publishing import publish
 from previsa.tasks.reading import Load
 from previsa.tasks.runs import Run
@@ -45,7 +45,10 @@ def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) ->
     with batch_runner(workspace, settings) as run_batches:
         tournament = forecast(history.panel, monitoring, previous, settings, run_batches)
         decided = decide(tournament)
-    run = publish(assemble(history, monitoring, tournament, decided), history, workspace, settings)
+    run = publish(
+        assemble(history, history.panel, monitoring, tournament, decided), history, workspace, settings
+    )
+    announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)
     leave_artifacts(run, mlflow_link)
     return run

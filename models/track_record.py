@@ -11,7 +11,7 @@ ISSUED_COLUMNS = {
     "origin": "datetime64[ns]",
     "ds": "datetime64[ns]",
     "step": "int64",
-    **dict.fromkeys(["forecast", *INTERVALS, "statistical", "scale", "naive", "seasonal_naive"], "float64"),
+    **dict.fromkeys(["forecast", *INTERVALS, "statistical", "naive", "seasonal_naive"], "float64"),
 }
 
 
@@ -19,16 +19,15 @@ def nothing_issued() -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in ISSUED_COLUMNS.items()})
 
 
-def issue(earlier: pd.DataFrame, forecasts: pd.DataFrame, scale: np.ndarray, panel: Panel) -> pd.DataFrame:
+def issue(earlier: pd.DataFrame, forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """Adds a run's forecasts to the record. They replace any made from the same origin, or a later one."""
-    horizon, season = scale.shape[1], panel.frequency.season_length
+    horizon, season = len(forecasts) // len(panel.ids), panel.frequency.season_length
     history = np.maximum(panel.values, 0)
     last_season = np.pad(history, ((0, 0), (season, 0)), constant_values=np.nan)[:, -season:]
     seasonal = last_season[:, np.arange(horizon) % season]
     latest = forecasts.assign(
         origin=panel.origin,
         step=np.tile(np.arange(1, horizon + 1), len(panel.ids)),
-        scale=scale.ravel(),
         naive=np.repeat(history[:, -1], horizon),
         seasonal_naive=np.where(np.isnan(seasonal), history[:, -1:], seasonal).ravel(),
     )[list(ISSUED_COLUMNS)]

@@ -1,30 +1,43 @@
 """Gathers what the steps made into the tables of one run."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import pandas as pd
+
 from previsa.models import track_record
+from previsa.models.monitoring.review import remember
+from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
 from previsa.tasks.history import History
 from previsa.tasks.monitoring import Monitoring
 from previsa.tasks.step import Output
 
 
-def assemble(history: History, monitoring: Monitoring, tournament: Tournament, decided: Output) -> Output:
+def assemble(
+    history: History, panel: Panel, monitoring: Monitoring, tournament: Tournament, decided: Output
+) -> Output:
+    """`panel` is what was forecast: the history, with what successors inherit."""
     forecasts = decided.tables["forecasts"]
     series = tournament.series.merge(history.attributes, "left", "unique_id", suffixes=("", "_attribute"))
-    issued = track_record.issue(monitoring.issued, forecasts, tournament.scale, history.panel)
-    contested = tournament.leaderboard.query("selection == 'tournament'")["unique_id"].nunique()
+    watched = remember(
+        monitoring.review, tournament, forecasts["forecast"].to_numpy(), panel, monitoring.members
+    )
+    issued = track_record.issue(monitoring.issued, forecasts, panel)
     modelled = Output(
         tables={"leaderboard": tournament.leaderboard, "series": series, **tournament.tables},
-        state={"record.issued": issued}
-        | {f"tournament.{name}": kept for name, kept in tournament.state.items()},
+        state={"record.issued": issued} | _named("monitor", watched) | _named("tournament", tournament.state),
         metrics={
             "series": len(series),
             "forecasts": len(forecasts),
             "forecast_total": float(forecasts["forecast"].sum()),
-            "tournaments": contested,
+            "tournaments": tournament.leaderboard.query("selection == 'tournament'")["unique_id"].nunique(),
         },
         warnings=tournament.warnings,
     )
     output = history.output | monitoring.output | modelled | decided
     return replace(output, tables={name: history.with_keys(table) for name, table in output.tables.items()})
+
+
+def _named(prefix: str, state: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    return {f"{prefix}.{name}": frame for name, frame in state.items()}

@@ -1,20 +1,33 @@
-"""Runs in a few lines, for the terminal."""
+"""A run in a few lines of plain text."""
 
 import pandas as pd
 
 from previsa.console import counted
+from previsa.models.periods import Frequency
 from previsa.tasks.runs import Run
-from previsa.tasks.workspace import Workspace
+
+_ALARMS_SHOWN = 5
 
 
 def describe_run(run: Run) -> str:
-    metrics = run.manifest["metrics"]
+    metrics, frequency, root = run.manifest["metrics"], run.frequency, run.path.parent.parent
+    forecasts, alarms = run.table("forecasts"), run.table("alarms")
+    first, last = (frequency.label(period) for period in forecasts["ds"].agg(["min", "max"]))
+    alarms = alarms[alarms["run_origin"] == run.origin].drop_duplicates("unique_id")
+    lines = [
+        f"Published run {run.id}: {counted(len(forecasts), 'forecast')} for "
+        f"{counted(metrics['series'], 'series', 'series')}, {first} to {last}.",
+        f"{counted(len(alarms), 'alarm')}, most units first:" if len(alarms) else "No alarms.",
+        *(f"  {describe_alarm(alarm, frequency)}" for _, alarm in alarms[:_ALARMS_SHOWN].iterrows()),
+        f"Report: {root / 'report.html'}",
+        f"Tables: {root / 'current'} (or `previsa export TABLE`)",
+    ]
+    return "\n".join(lines)
+
+
+def describe_alarm(alarm: pd.Series, frequency: Frequency) -> str:
+    units = format(alarm["units_at_stake"], ",.0f" if alarm["units_at_stake"] >= 10 else ".2g")
     return (
-        f"Published run {run.id}: {counted(metrics['forecasts'], 'forecast')}, "
-        f"{counted(int(metrics['alarms']), 'new alarm')}.\nTables: {run.path.parent.parent / 'current'}"
+        f"{alarm['unique_id']}: sold {units} {'more' if alarm['direction'] == 'under' else 'fewer'} "
+        f"than forecast since {frequency.label(alarm['since'])} ({alarm['bias_share']:+.0%})"
     )
-
-
-def list_runs(workspace: Workspace) -> str:
-    rows = [{"id": run.id, "created": run.manifest["created"]} for run in workspace.runs()]
-    return pd.DataFrame(rows).to_string(index=False)

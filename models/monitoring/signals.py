@@ -4,7 +4,7 @@ Error is actual minus forecast, so a positive signal means that the forecast is 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,8 +59,11 @@ class Tracker:
         return Tracker.start(self.mad, self.mse).where(alarmed, self)
 
     def where(self, chosen: np.ndarray, otherwise: "Tracker") -> "Tracker":
-        names = [field.name for field in fields(self)]
-        return Tracker(*(np.where(chosen, getattr(self, name), getattr(otherwise, name)) for name in names))
+        others = vars(otherwise)
+        return Tracker(**{name: np.where(chosen, mine, others[name]) for name, mine in vars(self).items()})
+
+    def take(self, rows: np.ndarray) -> "Tracker":
+        return Tracker(**{name: values[rows] for name, values in vars(self).items()})
 
 
 def _smooth(old: np.ndarray, new: np.ndarray, weight: float) -> np.ndarray:
