@@ -52,7 +52,7 @@ def review(
         alarms = _empty(ALARM_COLUMNS | {"level": object, "run_origin": "datetime64[ns]"})
         return Review(signals, alarms, alarms, alarms, None, {"limits": _empty(_LIMIT_COLUMNS)})
     errors = published_errors(state["expected"], panel, members)
-    limits = _extend_limits(state["limits"], errors, state["residuals"], settings)
+    limits = _extend_limits(state, errors, settings)
     signals, alarms = watch(errors, limits)
     alarms = alarms.merge(state["alarms"][[*_ALARM_KEY, "run_origin"]], "left", _ALARM_KEY)
     alarms = alarms.sort_values("units_at_stake", ascending=False, kind="stable", ignore_index=True)
@@ -85,10 +85,11 @@ def remember(
 
 
 def _extend_limits(
-    limits: pd.DataFrame, errors: pd.DataFrame, residuals: pd.DataFrame, settings: MonitorSettings
+    state: Mapping[str, pd.DataFrame], errors: pd.DataFrame, settings: MonitorSettings
 ) -> pd.DataFrame:
     """Adds limits for each period and kind of series that has errors and no limits yet."""
-    monitored = np.sort(errors["ds"].unique())
+    limits, residuals, expected = state["limits"], state["residuals"], state["expected"]["ds"]
+    monitored = np.sort(expected[expected <= errors["ds"].max()].unique())
     unjudged = _without(errors[["ds", "kind"]].drop_duplicates(), limits, ["ds", "kind"])
     unsettled = monitored[monitored < unjudged["ds"].min()][-_UNSETTLED_PERIODS:] if len(unjudged) else []
     settled = residuals[~residuals["ds"].isin(unsettled)]

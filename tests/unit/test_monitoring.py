@@ -25,7 +25,7 @@ def panel_of(values):
 def smooth_exponentially(panel, alpha, demand_class):
     """What the monitor needs of a tournament, from simple exponential smoothing."""
     levels = pd.DataFrame(panel.values.T).ewm(alpha=alpha).mean().to_numpy().T
-    scale = np.sqrt(np.nanmean((panel.values[:, 4:] - levels[:, 3:-1]) ** 2, axis=1))
+    scale = np.sqrt(np.mean(np.nan_to_num(panel.values[:, 4:] - levels[:, 3:-1]) ** 2, axis=1))
     backtest = pd.concat(
         pd.DataFrame(
             {"unique_id": panel.ids, "origin": panel.periods[t - step], "ds": panel.periods[t]}
