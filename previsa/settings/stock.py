@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from pydantic import Field
 
 from previsa.settings.section import Section
@@ -8,4 +10,13 @@ class StockSettings(Section):
 
     service_level: float = Field(
         default=0.9, gt=0, lt=1, description="Chance that the stock for a period covers its demand."
+    )
+    items: Path | None = Field(default=None, description="File of lead times, costs and stock, by item.")
+    overrides: Path | None = Field(
+        default=None, description="File of planners' forecasts, phase-outs and successors, or their workbook."
+    )
+    cover: float = Field(
+        default=1,
+        ge=0,
+        description="Periods of safety stock in the plain rule that our policy is set beside.",
     )

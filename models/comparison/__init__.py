@@ -1,0 +1,1 @@
+"""Sets our published forecasts beside someone else's."""

@@ -1,0 +1,1 @@
+"""From forecasts to quantities: what to have available, what to order, and how that would have gone."""

@@ -1,0 +1,45 @@
+"""The items and overrides in force. Each run hands them on to the next."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from previsa.models.overrides import override_table
+from previsa.models.panel import Panel
+from previsa.models.stock.policy import ITEM_DEFAULTS
+from previsa.tasks.runs import Run
+from previsa.tasks.step import Output
+
+# `counted` is the origin of the run that read the item's stock, and is empty until that run decides.
+ITEM_COLUMNS = {"unique_id": "object", **dict.fromkeys(ITEM_DEFAULTS, "float64"), "counted": "datetime64[ns]"}
+
+
+def item_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
+    table = (pd.DataFrame() if rows is None else rows).reindex(columns=list(ITEM_COLUMNS))
+    return table.astype(ITEM_COLUMNS).fillna(ITEM_DEFAULTS).sort_values("unique_id", ignore_index=True)
+
+
+@dataclass(frozen=True)
+class Plans:
+    items: pd.DataFrame = field(default_factory=item_table)
+    overrides: pd.DataFrame = field(default_factory=override_table)
+    # Series whose inherited history is not what it was in the previous run.
+    reshaped: frozenset[str] = frozenset()
+    # Overrides that stood in the previous run, and that a new list no longer holds.
+    withdrawn: pd.DataFrame = field(default_factory=override_table)
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def left_by(cls, run: Run | None) -> "Plans":
+        state = run.state("plans") if run else {}
+        return cls(item_table(state.get("items")), override_table(state.get("overrides")))
+
+    def items_by_row(self, panel: Panel) -> pd.DataFrame:
+        """A row for each series of the panel, in its order, whether or not it is among the items."""
+        rows = pd.DataFrame({"unique_id": np.asarray(panel.ids, object)})
+        return rows.merge(self.items, "left", "unique_id", validate="one_to_one")
+
+    def output(self) -> Output:
+        state = {"plans.items": self.items, "plans.overrides": self.overrides}
+        return Output({"overrides": self.overrides}, state, warnings=self.warnings)

@@ -1,0 +1,85 @@
+"""Holds the plans against the sales: drops what has expired, and says what does not fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from previsa.models.panel import Panel
+from previsa.tasks.planning.plans import Plans
+
+EXAMPLES = 5
+
+
+def review_plans(plans: Plans, panel: Panel, horizon: int) -> Plans:
+    """`panel` holds what successors inherit."""
+    items = plans.items.fillna({"counted": panel.origin})
+    stale = (items["counted"] != panel.origin) & items["on_hand"].notna()
+    findings = [*_about_items(items, stale, panel, horizon), *_about_overrides(plans, panel, horizon)]
+    return replace(
+        plans,
+        items=items.assign(on_hand=items["on_hand"].mask(stale)),
+        overrides=_unexpired(plans.overrides, panel),
+        warnings=plans.warnings
+        + [f"{what}: {listed(ids)}. {advice}".strip() for ids, what, advice in findings if len(ids)],
+    )
+
+
+def listed(names: pd.Series) -> str:
+    """A few of the distinct names, and how many more there are."""
+    distinct = names.unique()
+    more = f" and {len(distinct) - EXAMPLES:,} more" if len(distinct) > EXAMPLES else ""
+    return ", ".join(f'"{name}"' for name in distinct[:EXAMPLES]) + more
+
+
+def _unexpired(overrides: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    return overrides[~(overrides["ds"] <= panel.origin)].reset_index(drop=True)
+
+
+def _about_items(
+    items: pd.DataFrame, stale: pd.Series, panel: Panel, horizon: int
+) -> Iterator[tuple[pd.Series, str, str]]:
+    ids, series, noun = items["unique_id"], pd.Series(panel.ids), panel.frequency.noun
+    known = ids.isin(series)
+    yield ids[~known], "Unknown items, with no sales, are left out", ""
+    if len(items):
+        yield series[~series.isin(ids)], "Series missing from the items get no order", ""
+    if items["lead_time"].notna().any() or items["service_level"].isna().all():
+        yield ids[known & items["lead_time"].isna()], "Items without a lead time get no order", ""
+    yield (
+        ids[known & stale],
+        f"Stock was counted in an earlier {noun}, so order_now is empty",
+        "Give --items again with today's stock.",
+    )
+    yield (
+        ids[known & (items["lead_time"] + items["review_period"] > horizon)],
+        "Lead time and review period reach past the horizon, so the forecast was extended for their orders",
+        f"Raise --horizon. Times count {noun}s unless the column's name ends in _days.",
+    )
+
+
+def _about_overrides(plans: Plans, panel: Panel, horizon: int) -> Iterator[tuple[pd.Series, str, str]]:
+    overrides = plans.overrides
+    ids, known = overrides["unique_id"], overrides["unique_id"].isin(panel.ids)
+    yield (
+        ids[~known],
+        "Overrides of unknown series are not applied",
+        "Check the names; a new product needs a predecessor.",
+    )
+    yield (
+        _unexpired(plans.withdrawn, panel)["unique_id"],
+        "The new list of overrides withdraws earlier ones",
+        "",
+    )
+    yield (
+        ids[known & (overrides["ds"] > panel.future(horizon)[-1])],
+        "Overrides past the horizon wait for a later run",
+        "",
+    )
+    selling = panel.ids[panel.values[:, -1] > 0]
+    gone = overrides["ds"].isna() & ~(overrides["phase_out"] > panel.origin)
+    yield (
+        ids[gone & ids.isin(selling)],
+        f"Phased out, and forecast at zero, but sold in {panel.frequency.label(panel.origin)}",
+        "Move the phase-out date if they are still on sale.",
+    )
