@@ -16,3 +16,4 @@ class MonitorSettings(Section):
     signals: list[SignalName] = Field(
         default=["trigg", "brown"], min_length=1, description="Tracking signals to watch."
     )
+    repair: bool = Field(default=True, description="Give an alarmed series a new tournament in the same run.")
