@@ -1,8 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LINKS := previsa/flows previsa/tasks previsa/models
-# uv is several times faster where it is present. Bytecode is compiled now, to spare every start.
-INSTALL := $(if $(shell command -v uv),uv pip install -q --compile-bytecode -p $(BIN)/python,$(BIN)/pip install -q) -c constraints.txt
+PROJECT = -c constraints.txt -e '.$(if $(filter-out base,$*),[$*])'
 
 .PHONY: demo test lint bench links
 
@@ -31,7 +30,10 @@ $(LINKS):
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
+# uv is several times faster, but does not read pip's settings: behind a mirror, pip takes over.
+# Bytecode is compiled now, to spare every start.
 .venv/%.stamp: pyproject.toml constraints.txt | $(BIN)/python $(LINKS)
-	@echo "Installing into .venv (a few minutes the first time)"
-	$(INSTALL) -e '.$(if $(filter-out base,$*),[$*])'
+	@echo "Installing into .venv (a minute or two the first time)"
+	@test -x $(BIN)/uv || $(BIN)/pip install -q uv
+	$(BIN)/uv pip install -q --compile-bytecode -p $(BIN)/python $(PROJECT) || $(BIN)/pip install -q $(PROJECT)
 	@touch $@
