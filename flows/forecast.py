@@ -1,23 +1,24 @@
 """One run of the pipeline, and a replay of several."""
 
-from prefect import flow
-
 from previsa.settings import Settings, load_settings
 from previsa.tasks.assembly import assemble
 from previsa.tasks.batches import batch_runner
 from previsa.tasks.deciding import decide
+from previsa.tasks.flow_runs import pipeline_flow
 from previsa.tasks.forecasting import forecast
+from previsa.tasks.gate import check_output
 from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
 from previsa.tasks.monitoring import announce_alarms, monitor
-from previsa.tasks.publishing import publish
+from previsa.tasks.publishing import prune, publish
 from previsa.tasks.reading import Load
 from previsa.tasks.runs import Run
+from previsa.tasks.sql import publish_to_sql
 from previsa.tasks.tracking.artifacts import leave_artifacts
 from previsa.tasks.tracking.mlflow_log import log_to_mlflow
 from previsa.tasks.workspace import Workspace, locked_workspace
 
 
-@flow(name="previsa-forecast", persist_result=False)
+@pipeline_flow("previsa-forecast")
 def forecast_flow(sources: list[str] | None = None, settings: Settings | None = None) -> Run:
     """Loads `sources`, if any, and publishes a run."""
     settings = settings or load_settings()
@@ -26,7 +27,7 @@ def forecast_flow(sources: list[str] | None = None, settings: Settings | None = 
         return run_pipeline(loads, workspace, settings)
 
 
-@flow(name="previsa-replay", persist_result=False)
+@pipeline_flow("previsa-replay")
 def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run:
     """Publishes `last` + 1 runs, as though the last periods of `source` had arrived one by one."""
     settings = settings or load_settings()
@@ -45,10 +46,12 @@ def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) ->
     with batch_runner(workspace, settings) as run_batches:
         tournament = forecast(history.panel, monitoring, previous, settings, run_batches)
         decided = decide(tournament)
-    run = publish(
-        assemble(history, history.panel, monitoring, tournament, decided), history, workspace, settings
-    )
+    output = assemble(history, history.panel, monitoring, tournament, decided)
+    run = publish(check_output(output, history, settings), history, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)
     leave_artifacts(run, mlflow_link)
+    if settings.publish_to:
+        publish_to_sql(run, workspace, settings)
+    prune(workspace, settings)
     return run

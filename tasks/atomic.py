@@ -1,17 +1,21 @@
 """Writes that appear whole or not at all, even across a power cut."""
 
+import json
 import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
+
+_DRAFT = ".draft-"
 
 
 @contextmanager
 def staged(target: Path) -> Iterator[Path]:
     """Yields a hidden path beside `target`. The file, link or folder made there then takes its place."""
-    draft = target.with_name(f".draft-{uuid4().hex}{target.suffix}")
+    draft = _draft_of(target)
     try:
         yield draft
         if not draft.is_symlink():
@@ -20,9 +24,35 @@ def staged(target: Path) -> Iterator[Path]:
         draft.replace(target)
         _flush(target.parent)
     finally:
-        if draft.is_dir() and not draft.is_symlink():
-            shutil.rmtree(draft)
-        draft.unlink(missing_ok=True)
+        _delete(draft)
+
+
+def write_json(target: Path, value: Any) -> None:
+    with staged(target) as draft:
+        draft.write_text(json.dumps(value, indent=2) + "\n", encoding="utf-8")
+
+
+def discard(path: Path) -> None:
+    """Deletes a folder so that no reader finds a part of it."""
+    if os.path.lexists(path):
+        _delete(path.rename(_draft_of(path)))
+
+
+def sweep_drafts(folder: Path) -> None:
+    """Deletes what killed writers left in `folder`. No writer may be at work there."""
+    for draft in folder.glob(f"{_DRAFT}*"):
+        _delete(draft)
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f"{_DRAFT}{uuid4().hex}{target.suffix}")
+
+
+def _delete(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def _flush(path: Path) -> None:

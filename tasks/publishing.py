@@ -2,11 +2,12 @@
 
 from datetime import UTC, datetime
 from importlib.metadata import version
+from uuid import uuid4
 
 from previsa.settings import Settings
-from previsa.tasks.atomic import staged
+from previsa.tasks.atomic import discard, staged
 from previsa.tasks.history import History
-from previsa.tasks.runs import Run
+from previsa.tasks.runs import Run, without_secrets
 from previsa.tasks.step import Output, step
 from previsa.tasks.workspace import Workspace
 
@@ -16,6 +17,7 @@ def publish(output: Output, history: History, workspace: Workspace, settings: Se
     path, previous = workspace.next_run_path(), workspace.current()
     manifest = {
         "id": path.name,
+        "uid": uuid4().hex,
         "previous": previous.id if previous else None,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "version": version("previsa"),
@@ -23,9 +25,28 @@ def publish(output: Output, history: History, workspace: Workspace, settings: Se
         "frequency": history.panel.frequency.name,
         "keys": history.keys,
         "fingerprint": history.fingerprint,
-        "settings": settings.model_dump(mode="json"),
+        "settings": without_secrets(settings.model_dump(mode="json")),
     }
     with staged(path) as draft:
         Run.write(draft, output, manifest)
-    workspace.make_current(Run(path))
+    switch_to(Run(path), workspace, settings)
+    discard(workspace.checkpoints)
     return Run(path)
+
+
+def switch_to(run: Run, workspace: Workspace, settings: Settings) -> None:
+    """Makes `run` current, having noted what must follow it in case the process dies first."""
+    workspace.owe("mlflow")
+    if settings.publish_to:
+        workspace.owe("sql")
+    workspace.make_current(run)
+
+
+@step("Prune old runs")
+def prune(workspace: Workspace, settings: Settings) -> None:
+    """Each run carries the whole record of forecasts and alarms, so later runs need none of the old ones."""
+    if workspace.owes("mlflow"):
+        return  # its log is made up from the run folders
+    for run in workspace.runs()[: -settings.keep_runs]:
+        if run.path.name != workspace.current_id():
+            discard(run.path)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.periods import FREQUENCIES, Frequency
+from previsa.redaction import redact
 from previsa.tasks.step import Output
 
 
@@ -37,12 +38,21 @@ class Run:
         return self.manifest["id"]
 
     @property
+    def uid(self) -> str:
+        """Unlike `id`, not shared with a run of a copy of the workspace."""
+        return self.manifest["uid"]
+
+    @property
     def origin(self) -> pd.Timestamp:
         return pd.Timestamp(self.manifest["origin"])
 
     @property
     def frequency(self) -> Frequency:
         return FREQUENCIES[self.manifest["frequency"]]
+
+    @property
+    def label(self) -> str:
+        return f"{self.id} ({self.frequency.label(self.origin)})"
 
     @property
     def table_names(self) -> list[str]:
@@ -60,3 +70,12 @@ class Run:
         """The state frames named `prefix.NAME`, by NAME."""
         paths = sorted((self.path / "state").glob(f"{prefix}.*.parquet"))
         return {path.stem.removeprefix(f"{prefix}."): pd.read_parquet(path) for path in paths}
+
+
+def without_secrets(value: Any) -> Any:
+    """A JSON value with the passwords in its texts masked."""
+    if isinstance(value, dict):
+        return {key: without_secrets(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_secrets(item) for item in value]
+    return redact(value) if isinstance(value, str) else value

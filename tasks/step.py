@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
+
+from previsa.tasks.retries import RETRIES
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -29,10 +31,13 @@ class Output:
         )
 
 
-def step(name: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
-    """Makes a function a named Prefect task."""
+def step(
+    name: str, retry: bool = False
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Makes a function a named Prefect task. With `retry`, a transient fault gets two more tries."""
     from prefect import task
     from prefect.cache_policies import NO_CACHE
 
     # The default cache policy would hash every frame that is passed in.
-    return task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)  # type: ignore[return-value]
+    options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False} | (RETRIES if retry else {})
+    return task(name=name, task_run_name=name, **options)

@@ -5,6 +5,7 @@ import textwrap
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+from previsa.settings.production import ServeSettings
 from previsa.settings.schema import SECTIONS, value_type
 
 _HEADER = """\
@@ -15,7 +16,7 @@ _HEADER = """\
 
 def settings_template() -> str:
     lines = [_HEADER]
-    for section in SECTIONS:
+    for section in (*SECTIONS, ServeSettings):
         lines += [f"## {section.__doc__}", ""]
         for name, field in section.model_fields.items():
             lines += textwrap.wrap(

@@ -1,0 +1,61 @@
+"""The last look at a run's numbers before anyone else sees them."""
+
+import numpy as np
+import pandas as pd
+
+from previsa.errors import PrevisaError
+from previsa.models.panel import Panel
+from previsa.models.plausibility import explain_total
+from previsa.models.track_record import INTERVALS
+from previsa.settings import Settings
+from previsa.tasks.history import History
+from previsa.tasks.step import Output, step
+
+_KEPT = "Nothing was published, and the earlier results stand."
+_ROUNDING = 1e-9
+
+
+@step("Check output")
+def check_output(output: Output, history: History, settings: Settings) -> Output:
+    """Returns `output` if it is fit to publish."""
+    forecasts = output.tables["forecasts"]
+    if faults := _faults(output.tables, history.panel, settings.horizon):
+        raise PrevisaError(
+            "\n".join(["The forecasts failed their last check:", *faults, f"{_KEPT} Please report this."])
+        )
+    # Planners may override to any total, so only the models' own is judged.
+    totals = forecasts.groupby("ds")["statistical"].sum()
+    doubt = explain_total(history.panel, totals)
+    if doubt and not settings.accept_total:
+        raise PrevisaError(
+            f"{doubt}\n{_KEPT} Check the latest sales. If the total is right, run again with --accept-total."
+        )
+    return output | Output(warnings=[f"{doubt} It was published with --accept-total."] if doubt else [])
+
+
+def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list[str]:
+    forecasts = tables["forecasts"]
+    # A successor can have forecasts before it has sales.
+    ids = pd.Index(panel.ids).union(forecasts["unique_id"].unique())
+    in_horizon = forecasts["ds"].isin(panel.future(horizon))
+    periods = forecasts.loc[in_horizon, "unique_id"].value_counts().reindex(ids, fill_value=0)
+    numbers = forecasts[["forecast", "statistical", *INTERVALS]].to_numpy(float)
+    bounds = numbers[:, 2:]
+    broken = {
+        "a period outside the horizon": ~in_horizon,
+        "a period twice": forecasts.duplicated(["unique_id", "ds"]),
+        "a forecast that is not a finite number": ~np.isfinite(numbers).all(axis=1),
+        "a negative forecast": (numbers < 0).any(axis=1),
+        "intervals that cross": (bounds[:, :-1] > bounds[:, 1:] * (1 + _ROUNDING)).any(axis=1),
+    }
+    found = {"a period without a forecast": periods.index[periods < horizon]}
+    found |= {fault: forecasts.loc[rows, "unique_id"].unique() for fault, rows in broken.items()}
+    if "decisions" in tables:
+        decisions = tables["decisions"]
+        usable = decisions["quantity"].between(0, np.inf, inclusive="left")
+        found["a quantity to stock that is negative or not finite"] = decisions["unique_id"][~usable].unique()
+    return [
+        f'- {len(series):,} series with {fault}, such as "{series[0]}"'
+        for fault, series in found.items()
+        if len(series)
+    ]

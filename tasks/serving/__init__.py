@@ -1,0 +1,1 @@
+"""The servers and the long-lived processes behind a run."""
