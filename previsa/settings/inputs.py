@@ -1,4 +1,5 @@
-from typing import Literal
+import datetime
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -12,5 +13,33 @@ class InputSettings(Section):
     date: str | None = Field(default=None, description="Column of dates; found by itself if not given.")
     quantity: str | None = Field(default=None, description="Column of units sold; found if not given.")
     freq: Literal["daily", "weekly", "monthly", "quarterly"] | None = Field(
-        default=None, description="Period to forecast."
+        default=None, description="Period to forecast; that of the sales if not given, months for days."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="Decimal mark, for numbers like 12.120 that could have either."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Order of day, month and year, for dates like 03/04/2024."
+    )
+    encoding: str | None = Field(
+        default=None, description="Encoding of a text file that is not UTF-8, UTF-16 or Windows-1252."
+    )
+    sheet: str | None = Field(default=None, description="Sheet to read, where several hold sales.")
+    query: str | None = Field(default=None, description="SELECT to run when the source is a database URL.")
+    through: datetime.date | None = Field(
+        default=None, description="Last day that the sales being loaded cover in full, as 2024-03-31."
+    )
+    accept_partial: bool = Field(
+        default=False, description="Store a load although its series or volume are far from the usual."
+    )
+    accept_gaps: bool = Field(
+        default=False, description="Read a period that is missing for every series as zero sales."
+    )
+    sum_repeats: bool = Field(default=False, description="Add up repeated rows instead of refusing them.")
+    replace: bool = Field(
+        default=False, description="Let a load replace all that is stored for its dates, for every series."
+    )
+    expectations: list[dict[str, Any]] = Field(
+        default=[],
+        description="Your own Great Expectations checks: tables of a type, its arguments and a severity.",
     )

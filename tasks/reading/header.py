@@ -1,0 +1,64 @@
+"""Finds the header among a file's first rows."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from previsa.tasks.reading.dates import month_number, spelling_of
+from previsa.tasks.reading.numbers import looks_numeric
+from previsa.tasks.reading.vocabulary import is_column_name
+
+HEADER_SEARCH_ROWS = 60
+_JUDGED_CELLS = 60
+
+
+def header_score(row: Sequence[str]) -> float:
+    """High for a row that is full, and holds names that we know or a run of dates."""
+    cells = [cell for cell in row if cell][:_JUDGED_CELLS]
+    if len(cells) < 2:
+        return 0
+    periods = [cell for cell in cells if month_number(cell) or spelling_of(cell)]
+    dates = len(periods) if is_run_of_periods(periods) and 2 * len(periods) >= len(cells) else 0
+    names = sum(map(is_column_name, cells))
+    texts = sum(not looks_numeric(cell) and cell not in periods for cell in cells)
+    score = len(cells) + 2 * names + dates + texts / 2
+    # "Period:", "01/2023", "to", "12/2023" describes the export.
+    return score / 4 if cells[0].endswith(":") and not cells[1].endswith(":") else score
+
+
+def is_run_of_periods(cells: Sequence[str]) -> bool:
+    """Whether cells that could each be a date are so together: 45292 and 202401 could be quantities."""
+    numbers = [int(cell) for cell in cells if re.fullmatch(r"\d{5,8}", cell, re.ASCII)]
+    if len(numbers) < max(len(cells), 2):
+        return len(cells) - len(numbers) > 1
+    if max(numbers) > 99_999:
+        return True
+    steps = np.abs(np.diff(numbers))
+    usual = np.median(steps)
+    return bool(usual in (1, 7) or 28 <= usual <= 31 or 90 <= usual <= 92) and steps.max() < 400
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int | None:
+    """The position of the header, the earliest of the rows that score best."""
+    scores = [header_score(row) for row in rows]
+    if not any(scores):
+        return None
+    best = int(np.argmax(scores))
+    # Under a blank corner, headings that are numbers score less than the rows below them.
+    for at in range(best):
+        if not rows[at][0] and all(rows[at][1:]) and looks_like_data(rows[at + 1], rows[at + 1]):
+            return at if looks_like_data(rows[best], rows[best]) else best
+    return best
+
+
+def looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
+    """Whether a row at or above the header is as wide as it, and holds a date and a quantity."""
+    cells = [cell for cell in row if cell]
+    if len(cells) < sum(map(bool, header)) or any(
+        cell.endswith(":") or is_column_name(cell) for cell in cells
+    ):
+        return False
+    dates = [cell for cell in cells[:_JUDGED_CELLS] if spelling_of(cell)]
+    numbers = [cell for cell in cells[:_JUDGED_CELLS] if looks_numeric(cell) and cell not in dates[:1]]
+    return bool(dates and numbers) and not is_run_of_periods(dates)

@@ -1,0 +1,164 @@
+"""Where sales come from: files, folders, object stores and databases."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote
+
+from previsa.errors import DataError, PrevisaError, SettingsError
+from previsa.redaction import redact
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.reading import limits
+from previsa.tasks.reading.formats import read_grids
+from previsa.tasks.reading.grid import Grid, grid_of_values
+
+# .xls and .zip are listed so that they are refused, not passed over in silence.
+ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".parquet", ".pq", ".xls", ".zip")
+_DATABASE = re.compile(r"(sqlite|postgres(ql)?|mysql|mariadb|mssql|oracle|\w+\+\w+)://")
+_URL = re.compile(r"[A-Za-z][\w+]+://")
+_PASSWORD = re.compile(r"://[^:/@]*:(.*)@")
+
+
+class SourceError(PrevisaError, ConnectionError):
+    """A database or store that did not answer. Trying again may help."""
+
+
+def is_database(source: str, query: str | None) -> bool:
+    if _DATABASE.match(source) or not (query and _URL.match(source)):
+        return bool(_DATABASE.match(source))
+    from fsspec import available_protocols
+
+    return source.partition("://")[0] not in available_protocols()
+
+
+def open_source(source: str, settings: InputSettings) -> Iterator[list[Grid]]:
+    """For each file of the source, its grids: one, or one a sheet."""
+    if is_database(source, settings.query):
+        yield [_query(source, settings.query)]
+        return
+    for name, fetch in _remote_files(source) if _URL.match(source) else _local_files(source):
+        yield read_grids(name, fetch(), settings.encoding)
+
+
+def _local_files(source: str) -> Iterator[tuple[str, Any]]:
+    root = Path(source).expanduser()
+    if not root.exists():
+        raise SettingsError(f"There is no file {_scrub(source, source)}.")
+    if root.is_dir():
+        names = _sales_files(source, [path.relative_to(root).as_posix() for path in _walk(root)])
+        files = {name: root / name for name in names}
+    else:
+        files = {root.name: root}
+    for name, path in files.items():
+        limits.check_limit(name, path.stat().st_size, limits.FILE_BYTES, "bytes")
+        yield name, lambda path=path: _read(path)
+
+
+def _walk(folder: Path) -> Iterator[Path]:
+    for path in folder.iterdir():
+        if not path.is_dir():
+            yield path
+        elif not path.is_symlink() and not (path / "workspace.json").exists():
+            yield from _walk(path)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def _sales_files(folder: str, names: list[str]) -> list[str]:
+    """In the order of their names, 9 before 10; without hidden files, Excel's locks and read-me files."""
+    kept = [
+        name
+        for name in names
+        if name.lower().endswith(ENDINGS)
+        and not any(part.lower().startswith((".", "~$", "_", "readme")) for part in PurePosixPath(name).parts)
+    ]
+    if not kept:
+        raise DataError(f"{folder} holds no CSV, TSV, TXT, XLSX or Parquet file.")
+    return sorted(kept, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+
+
+def _remote_files(url: str) -> Iterator[tuple[str, Any]]:
+    from fsspec.core import url_to_fs
+
+    shown = _scrub(url, url).partition("?")[0]
+
+    def fetch(path: str) -> bytes:
+        with _reaching(url, shown):
+            return store.cat_file(path)
+
+    with _reaching(url, shown):
+        store, root = url_to_fs(url, skip_instance_cache=True)
+        details = {"type": "file", **store.info(root)}
+        if details["type"] == "directory":
+            found = {
+                path[len(root) :].lstrip("/"): info for path, info in store.find(root, detail=True).items()
+            }
+            names = _sales_files(shown, list(found))
+            files = [(f"{shown.rstrip('/')}/{name}", found[name]["name"], found[name]) for name in names]
+        else:
+            files = [(shown, root, details)]
+    for name, path, info in files:
+        limits.check_limit(name, info.get("size") or 0, limits.FILE_BYTES, "bytes")
+        yield name, lambda path=path: fetch(path)
+
+
+def _query(url: str, query: str | None) -> Grid:
+    import sqlalchemy
+
+    name = _scrub(url, url).partition("?")[0]
+    if not query:
+        raise SettingsError(f'{name} is a database. Say what to read: --query "SELECT ... FROM ...".')
+    with _reaching(url, name):
+        address = sqlalchemy.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", url))
+        if address.get_backend_name() == "sqlite" and not Path(address.database or "").is_file():
+            raise FileNotFoundError  # connecting would create it
+        if "@" in (address.host or ""):
+            raise SettingsError(f"{name}: write an @ in the password as %40.")
+        engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
+        # Never committed. Without parameters, the driver leaves a % or a : in the query alone.
+        with engine.connect().execution_options(stream_results=True, no_parameters=True) as connection:
+            try:
+                result = connection.exec_driver_sql(query)
+                return grid_of_values(name, result, list(result.keys()))
+            except (sqlalchemy.exc.DBAPIError, sqlalchemy.exc.ResourceClosedError) as error:
+                if getattr(error, "connection_invalidated", False):
+                    raise
+                raise SettingsError(f"The --query failed on {name}: {_reason(error, url)}") from None
+
+
+@contextmanager
+def _reaching(url: str, name: str) -> Iterator[None]:
+    """Rewords the errors of drivers, which have no common type and may quote the password."""
+    try:
+        yield
+    except PrevisaError:
+        raise
+    except FileNotFoundError:
+        raise SettingsError(f"There is no file {name}.") from None
+    except ImportError as error:
+        hint = "Previsa's extras [postgres] and [s3] hold the usual ones."
+        raise SettingsError(f"{name} needs a driver that is not installed ({error}). {hint}") from None
+    except ValueError as error:
+        raise SettingsError(f"Cannot read {name}: {_reason(error, url)}") from None
+    except Exception as error:
+        raise SourceError(f"Cannot read {name}: {_reason(error, url)}") from None
+
+
+def _reason(error: Exception, url: str) -> str:
+    text = _scrub(str(getattr(error, "orig", error)), url).strip() or type(error).__name__
+    password = _PASSWORD.search(url)
+    for secret in (password[1], unquote(password[1])) if password and password[1] else ():
+        text = text.replace(secret, "***")
+    return text.splitlines()[0]
+
+
+def _scrub(text: str, url: str) -> str:
+    password = _PASSWORD.search(url)
+    return redact(text.replace(f":{password[1]}@", ":***@") if password else text)

@@ -1,0 +1,208 @@
+"""The table in a grid: its header and rows, without the titles, page breaks and footers around them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from previsa.errors import DataError, SettingsError, suggest
+from previsa.tasks.reading.findings import EXAMPLES, Finding, Severity, listed, quoted
+from previsa.tasks.reading.grid import Grid
+from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_like_data
+from previsa.tasks.reading.vocabulary import FOOTER, fold, squeeze
+
+_RULE = r"[-=_+|:*]{3,}[-=_+|:* ]*"
+_MOST_FOOTER_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    cells: pd.DataFrame  # text by column name, with rows numbered from 0
+    lines: np.ndarray  # where each row is in the source
+    stored_numbers: dict[str, np.ndarray] = field(default_factory=dict)
+    unit: str = "line"
+    sheet: str | None = None
+    written_names: dict[str, str] = field(default_factory=dict)  # a name may be blank or repeated
+    above: dict[str, str] = field(default_factory=dict)  # the cells right above the header
+    headings: pd.Series | None = None  # after unpivoting, the column that each row came from
+    short_lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    unended_line: int | None = None  # the last line, if no line break follows it
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def written(self, column: str) -> str:
+        return self.written_names.get(column, column)
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that exists, whatever its case, accents, spaces or punctuation."""
+        for name in names:
+            alike = [column for column in self.columns if squeeze(self.written(column)) == squeeze(name)]
+            if len(alike) > 1 and [self.written(column) for column in alike].count(name) != 1:
+                raise DataError(
+                    f"{self.name} has {len(alike)} columns named {quoted(name)}. Rename all but one."
+                )
+            if name in self.cells or alike:
+                return name if name in self.cells else alike[0]
+        return None
+
+    def require(self, name: str, flag: str) -> str:
+        if (column := self.find(name)) is None:
+            raise SettingsError(
+                f"{self.name} has no column {quoted(name)} for {flag}.{suggest(name, self.columns)}\n"
+                f"Its columns: {listed(self.columns)}."
+            )
+        return column
+
+    def take(self, rows: np.ndarray) -> "Table":
+        """The rows that a mask marks, or that positions name."""
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(
+            self,
+            cells=self.cells.iloc[rows].reset_index(drop=True),
+            lines=self.lines[rows],
+            stored_numbers={column: flags[rows] for column, flags in self.stored_numbers.items()},
+            headings=None if self.headings is None else self.headings.iloc[rows].reset_index(drop=True),
+        )
+
+    def place(self, row: int) -> str:
+        column = "" if self.headings is None else f", column {quoted(self.headings.iloc[row])}"
+        return f"{self.unit} {self.lines[row]}{column}"
+
+    def finding(
+        self, check: str, severity: Severity, rows: np.ndarray, columns: Iterable[str], summary: str
+    ) -> Finding:
+        """About the rows that a mask marks, showing their cells in `columns`."""
+        positions, shown = np.flatnonzero(rows), self.cells[list(dict.fromkeys(columns))]
+        examples = [f"{self.place(row)}: {listed(list(shown.iloc[row]))}" for row in positions[:EXAMPLES]]
+        return Finding(check, severity, len(positions), summary, examples)
+
+    def noting(self, *findings: Finding) -> "Table":
+        return replace(self, findings=(*self.findings, *(found for found in findings if found.count)))
+
+
+def table_in(grid: Grid) -> Table | None:
+    """None if the grid holds nothing like a header."""
+    filled = np.zeros(len(grid.cells), np.int32)
+    for column in grid.cells:
+        filled += (grid.cells[column] != "").to_numpy(bool)
+    top = np.flatnonzero(filled)[:HEADER_SEARCH_ROWS]
+    first_rows = grid.cells.iloc[top].to_numpy().tolist()
+    name = f"{grid.name} (sheet {quoted(grid.sheet)})" if grid.sheet else grid.name
+    kept, header, above = filled > 0, grid.header, []
+    if header is None:
+        if (at := find_header(first_rows)) is None:
+            return None
+        header, above = first_rows[at], first_rows[at - 1] if at else []
+        kept[: top[at] + 1] = False
+        for row in first_rows[: at + 1]:
+            kept &= ~_repeats(grid.cells, row)
+        kept &= ~_decorations(grid.cells, filled)
+        _drop_footer(grid.cells, filled, kept)
+    numbers = [n for n in grid.cells if header[n] or (grid.cells[n] != "").to_numpy(bool)[kept].any()]
+    names = dict(zip(numbers, _distinct_names(header, numbers), strict=True))
+    lines = grid.cells.index.to_numpy()
+    table = Table(
+        name,
+        grid.cells[numbers].set_axis(list(names.values()), axis=1).reset_index(drop=True),
+        lines,
+        {names[n]: flags.to_numpy() for n, flags in grid.stored_numbers.items() if n in names},
+        "row" if grid.widths is None else "line",
+        grid.sheet,
+        {names[n]: header[n] for n in numbers},
+        {names[n]: above[n] for n in numbers} if above else {},
+    ).take(kept)
+    if grid.header is None and (data := [i for i in range(at + 1) if looks_like_data(first_rows[i], header)]):
+        advice = "the rows start without a header. Put the names of the columns above them."
+        table = table.noting(Finding("header", "error", 1, advice, [f"{table.unit} {lines[top[data[0]]]}"]))
+    if grid.widths is not None and kept.any():
+        named = max(n for n in numbers if header[n]) + 1
+        table = _check_widths(table, grid, kept, named, int(grid.widths.iloc[top[at]]))
+    return table
+
+
+def _distinct_names(header: list[str], numbers: list[int]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for number in numbers:
+        name = " ".join(header[number].split())
+        seen[name] += 1
+        names.append(name if name and seen[name] == 1 else f"{name} (column {number + 1})".lstrip())
+    return names
+
+
+def _repeats(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
+    """Where a header or a title comes again, as it does on each page or in files joined together."""
+    found = np.arange(len(cells))
+    for number in sorted(cells, key=lambda number: not row[number]):
+        column = cells[number] if len(found) == len(cells) else cells[number].iloc[found]
+        found = found[(column.str.lower() == row[number].lower()).to_numpy(bool)]
+        if not len(found):
+            break
+    mask = np.zeros(len(cells), bool)
+    mask[found] = True
+    return mask
+
+
+def _decorations(cells: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
+    """Rules, comments and page numbers."""
+    mask = np.zeros(len(cells), bool)
+    first = cells[0]
+    ruled = np.flatnonzero(first.str.fullmatch(_RULE).to_numpy(bool))
+    for number in cells:
+        ruled = ruled[cells[number].iloc[ruled].str.fullmatch(f"(?:{_RULE})?").to_numpy(bool)]
+    alone = np.flatnonzero(filled == 1)
+    remark = first.iloc[alone].str.match(r"(?i)# |// |(?:page|p[aá]gina|seite) \d").to_numpy(bool)
+    mask[ruled] = mask[alone[remark]] = True
+    return mask
+
+
+def _drop_footer(cells: pd.DataFrame, filled: np.ndarray, kept: np.ndarray) -> None:
+    rows = np.flatnonzero(kept)
+    usual = np.median(filled[rows]) if len(rows) else 0
+    for row in rows[::-1][:_MOST_FOOTER_ROWS]:
+        number, text = next((n, cell) for n, cell in enumerate(cells.iloc[row]) if cell)
+        lone = filled[row] == 1 and (filled[row - 1] == 0 or re.search(r"[^\W\d]{2}.* ", text))
+        if filled[row] >= usual or not (lone or re.match(FOOTER, fold(text))):
+            return
+        if cells[number].iloc[rows[rows < row]].str.startswith(text).any():
+            return  # the beginning of a row like the others
+        kept[row] = False
+
+
+def _check_widths(table: Table, grid: Grid, kept: np.ndarray, named: int, fields: int) -> Table:
+    """`named` counts the header's fields up to its last name, and `fields` all of them."""
+    assert grid.widths is not None
+    widths = grid.widths.to_numpy()[kept]
+    spilled = np.zeros(len(widths), bool)
+    for number in grid.cells.columns[fields:]:
+        spilled |= (grid.cells[number] != "").to_numpy(bool)[kept]
+    # Where each line ends with a separator, a spilled field lands in the header's empty last one.
+    if fields > named:
+        spilled |= (widths > fields) & (grid.cells[fields - 1] != "").to_numpy(bool)[kept]
+    short = widths < named
+    unended = bool(grid.ends_mid_line and kept[-1])
+    cut = np.zeros(len(widths), bool)
+    cut[-1] = unended and short[-1] and short.sum() == 1
+    table = table.noting(
+        table.finding(
+            "fields",
+            "error",
+            spilled,
+            table.columns,
+            "lines have more fields than the header. Put quotes around values that hold the separator.",
+        ),
+        table.finding(
+            "cut_off", "error", cut, table.columns, "the file is cut off mid-line. Export it again."
+        ),
+    )
+    return replace(
+        table, short_lines=table.lines[short & ~cut], unended_line=int(table.lines[-1]) if unended else None
+    )
