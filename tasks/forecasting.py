@@ -15,7 +15,8 @@ def forecast(
     panel: Panel, monitoring: Monitoring, previous: Run | None, settings: Settings, run_batches: BatchRunner
 ) -> Tournament:
     kept = previous.state("tournament") if previous else None
-    tournament = hold_tournament(panel, settings, run_batches, kept=kept, alarmed=monitoring.review.alarmed)
+    alarmed = monitoring.review.alarmed if settings.repair else {}
+    tournament = hold_tournament(panel, settings, run_batches, kept=kept, alarmed=alarmed)
     selections = tournament.leaderboard.drop_duplicates("unique_id")["selection"]
     contested = int((selections == "tournament").sum())
     log.info("Models: a tournament for %s series, a refit for %s", contested, len(selections) - contested)

@@ -1,19 +1,29 @@
-"""A rolling-origin tournament that weights each series' candidates by their backtest errors."""
+"""One tournament from start to end: who needs it, who wins it, and how sure the result is."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
 from previsa.models.batches import BatchRunner
+from previsa.models.demand import Family, History, prepare
 from previsa.models.panel import Panel
+from previsa.models.tournament.blend import blend
+from previsa.models.tournament.field import Field
+from previsa.models.tournament.leaderboard import COLUMNS, describe_recipes, failure_warnings, in_order
+from previsa.models.tournament.lineup import ONE_WINNER, line_up
+from previsa.models.tournament.memory import RECIPE, Memory, recall, remember, rules
+from previsa.models.tournament.origins import Origins
+from previsa.models.tournament.quantiles import ErrorShape
+from previsa.models.tournament.repair import level_correction
 from previsa.models.tournament.result import Tournament
+from previsa.models.tournament.spread import error_scale
+from previsa.models.tournament.winner import crown
 from previsa.settings.forecasting import ForecastSettings
 
-ORIGINS = 12
-NAMES = ("AutoCES", "DynamicOptimizedTheta", "Naive")
+INTERVALS = {"lo-95": 0.025, "lo-80": 0.1, "hi-80": 0.9, "hi-95": 0.975}
 
 
 def hold_tournament(
@@ -23,76 +33,117 @@ def hold_tournament(
     *,
     kept: Mapping[str, pd.DataFrame] | None = None,
     alarmed: Collection[str] = (),
+    own_models: Sequence[Any] = (),
 ) -> Tournament:
-    """Forecasts every series. `kept` is the previous tournament's state."""
-    horizon, size, length = settings.horizon, settings.batch_size, panel.values.shape[1]
-    jobs = [
-        (panel.values[start : start + size], horizon, panel.frequency.season_length)
-        for start in range(0, len(panel.ids), size)
-    ]
-    paths = np.concatenate(run_batches("Tournament", _fit_batch, jobs))  # (series, model, origin, step)
-    targets = length - ORIGINS + np.arange(ORIGINS)[:, None] + np.arange(horizon)
-    known = (targets >= 0) & (targets < length)
-    actual = np.where(known, panel.values[:, np.clip(targets, 0, length - 1)], np.nan)
-    mae = np.ma.masked_invalid(np.abs(actual[:, None] - paths[:, :, :-1])).mean(axis=(2, 3)).filled(1.0)
-    fitted = np.isfinite(paths[:, :, -1]).all(axis=2)
-    weights = fitted / (mae + 1e-12)
-    weights /= weights.sum(axis=1, keepdims=True)
-    combined = (np.nan_to_num(paths) * weights[:, :, None, None]).sum(axis=1)
-    errors = np.ma.masked_invalid(actual - combined[:, :-1])
-    scale = np.sqrt((errors[:, :, 0] ** 2).mean(axis=1).filled(0))[:, None] * np.arange(1, horizon + 1) ** 0.2
-    point = combined[:, -1]
-    forecasts = pd.DataFrame(
-        {
-            "unique_id": np.repeat(panel.ids, horizon),
-            "ds": np.tile(panel.future(horizon), len(panel.ids)),
-            "forecast": point.ravel(),
-        }
+    """Forecasts every series. `kept` is the previous tournament's state.
+
+    Alarmed series get a new tournament. If `alarmed` maps each to the first period of its biased
+    stretch, their level is corrected too. `own_models` join the candidates in `settings.models`.
+    """
+    entrants, origins = line_up(settings, own_models), Origins.of(panel, settings.horizon)
+    history = prepare(panel.values, panel.frequency, settings.damp_outliers)
+    todays_rules = rules(panel, settings, entrants)
+    memory = recall(kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed)
+    if settings.preset in ONE_WINNER:
+        memory = crown(panel, origins, entrants, settings, memory, run_batches)
+    else:
+        memory = blend(Field(panel, origins, entrants, settings), memory, history.family, run_batches)
+    chosen = np.where(memory.reasons != "", panel.origin.as_unit("ns").to_numpy(), memory.chosen)
+    memory = replace(memory, chosen=chosen, board=in_order(memory.board))
+
+    paths, actual = memory.paths[RECIPE], origins.actuals(panel.values)
+    scale = error_scale(panel.values, paths, actual - paths, origins)
+    shape = ErrorShape.learn(
+        paths, actual - paths, scale, origins.hindsight()[:, -1].reshape(paths.shape[1:])
     )
-    for name, level in {"lo-95": 0.025, "lo-80": 0.1, "hi-80": 0.9, "hi-95": 0.975}.items():
-        forecasts[name] = np.maximum(point + norm.ppf(level) * scale, 0).ravel()
-    forecasts["model"] = "combination"
-    leaderboard = pd.DataFrame(
-        {
-            "unique_id": np.repeat(panel.ids, len(NAMES)),
-            "model": np.tile(NAMES, len(panel.ids)),
-            "status": np.where(fitted, "ok", "failed").ravel(),
-            "weight": weights.ravel(),
-            "mae": mae.ravel(),
-            "selection": "tournament",
-            "reason": "every run",
-        }
+    correction = _corrections(panel, history, memory, actual, scale)
+    ahead = np.s_[:, : settings.horizon]
+    point, point_scale = np.maximum(paths[:, -1] + correction, 0)[ahead], scale[:, -1][ahead]
+    stranded = memory.board.loc[memory.board["status"] == "fallback", "unique_id"].to_numpy()
+    return Tournament(
+        forecasts=_forecasts(panel, point, point_scale, shape, memory.board),
+        scale=point_scale,
+        leaderboard=_leaderboard(panel, memory),
+        backtest=_backtest(panel, origins, settings.horizon, actual, paths, scale),
+        series=pd.DataFrame(
+            {
+                "unique_id": panel.ids,
+                "demand_class": history.demand_class.astype(object),
+                "level_correction": point[:, 0] - paths[:, -1, 0],
+            }
+        ),
+        tables={"outliers": _outliers(panel, history)},
+        state=remember(memory, panel, origins, history.family, todays_rules),
+        warnings=failure_warnings(memory.board, stranded),
+        shape=shape,
     )
-    row, origin, step = np.nonzero(~errors.mask & np.isfinite(paths[:, -1, :-1]))
-    backtest = pd.DataFrame(
+
+
+def _corrections(
+    panel: Panel, history: History, memory: Memory, actual: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    paths = memory.paths[RECIPE]
+    correction = np.zeros_like(paths[:, -1])
+    rows = np.flatnonzero(~np.isnat(memory.shifted) & (history.family == Family.REGULAR))
+    if len(rows):
+        since = panel.frequency.distance(pd.Series(memory.shifted[rows]), panel.origin) + 1
+        correction[rows] = level_correction(paths[rows], actual[rows], scale[rows], since)
+    return correction
+
+
+def _forecasts(
+    panel: Panel, point: np.ndarray, scale: np.ndarray, shape: ErrorShape, board: pd.DataFrame
+) -> pd.DataFrame:
+    horizon = point.shape[1]
+    columns = {
+        "unique_id": np.repeat(panel.ids, horizon),
+        "ds": np.tile(panel.future(horizon), len(panel.ids)),
+        "forecast": point.ravel(),
+    }
+    for name, level in INTERVALS.items():
+        bound = shape.quantiles(point, scale, np.full(len(point), level))
+        # A slow mover's mean can lie above its 90% quantile, but an interval should hold its forecast.
+        columns[name] = (np.minimum if level < 0.5 else np.maximum)(bound, point).ravel()
+    return pd.DataFrame(columns).assign(
+        model=np.repeat(describe_recipes(board)[panel.ids].to_numpy(), horizon)
+    )
+
+
+def _leaderboard(panel: Panel, memory: Memory) -> pd.DataFrame:
+    board = memory.board.drop(columns=["relative_error", "evidence"], errors="ignore")
+    rows = pd.Index(panel.ids).get_indexer(board["unique_id"])
+    contested = memory.reasons[rows] != ""
+    return board[COLUMNS + [name for name in board if name not in COLUMNS]].assign(
+        selection=np.where(contested, "tournament", "refit").astype(object),
+        reason=np.where(contested, memory.reasons[rows], "recipe kept"),
+        chosen=memory.chosen[rows],
+    )
+
+
+def _backtest(
+    panel: Panel, origins: Origins, horizon: int, actual: np.ndarray, paths: np.ndarray, scale: np.ndarray
+) -> pd.DataFrame:
+    cells = row, at, step = np.nonzero(~np.isnan(actual - paths)[:, :, :horizon])
+    return pd.DataFrame(
         {
             "unique_id": panel.ids[row],
-            "origin": panel.periods[targets[origin, 0] - 1],
-            "ds": panel.periods[targets[origin, step]],
+            "origin": panel.periods[origins.lengths[at] - 1],
+            "ds": panel.periods[origins.lengths[at] + step],
             "step": step + 1,
-            "y": actual[row, origin, step],
-            "forecast": combined[row, origin, step],
-            "scale": scale[row, step],
+            "y": actual[cells],
+            "forecast": paths[cells],
+            "scale": scale[cells],
         }
     )
-    sparse = (panel.values == 0).sum(axis=1) > 0.25 * np.isfinite(panel.values).sum(axis=1)
-    series = pd.DataFrame(
-        {"unique_id": panel.ids, "demand_class": np.where(sparse, "intermittent", "smooth")}
+
+
+def _outliers(panel: Panel, history: History) -> pd.DataFrame:
+    cells = rows, columns = np.nonzero(np.abs(history.values - np.maximum(panel.values, 0)) > 0)
+    return pd.DataFrame(
+        {
+            "unique_id": panel.ids[rows],
+            "ds": panel.periods[columns],
+            "y": panel.values[cells],
+            "damped_to": history.values[cells],
+        }
     )
-    return Tournament(forecasts, scale, leaderboard, backtest, series, {}, {}, [])
-
-
-def _fit_batch(job: tuple[np.ndarray, int, int]) -> np.ndarray:
-    from statsforecast.models import AutoCES, DynamicOptimizedTheta, Naive
-
-    values, horizon, season = job
-    models: list[Any] = [AutoCES(season), DynamicOptimizedTheta(season), Naive()]
-    paths = np.full((len(values), len(models), ORIGINS + 1, horizon), np.nan)
-    for row, series in enumerate(values):
-        history = series[np.isfinite(series)]
-        for origin in range(max(0, ORIGINS + 1 - len(history)), ORIGINS + 1):
-            train = history[: len(history) - ORIGINS + origin]
-            for column, model in enumerate(models):
-                if model is models[-1] or (len(train) > 6 and (train > 0).sum() > 6):
-                    paths[row, column, origin] = np.maximum(model.forecast(train, horizon)["mean"], 0)
-    return paths

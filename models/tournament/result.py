@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+
+from previsa.models.tournament.quantiles import TEXTBOOK_SHAPE, ErrorShape
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Tournament:
     forecasts: pd.DataFrame
     # (series, horizon): the expected root mean squared error of each forecast, in units
     scale: np.ndarray
-    # unique_id, model, status, weight, the backtest errors, selection ("tournament" or "refit"), reason
+    # unique_id, model, status, weight, the backtest errors, failure, selection ("tournament" or "refit"), reason
     leaderboard: pd.DataFrame
     # unique_id, origin, ds, step, y, forecast, scale: the recipe's forecasts from earlier origins
     backtest: pd.DataFrame
@@ -26,8 +27,9 @@ class Tournament:
     # what the next run needs to refit the recipes, by name
     state: dict[str, pd.DataFrame]
     warnings: list[str]
+    shape: ErrorShape = TEXTBOOK_SHAPE
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """(series, horizon): the demand that is not exceeded with each series' chance in `levels`."""
         point = self.forecasts["forecast"].to_numpy().reshape(self.scale.shape)
-        return np.maximum(point + norm.ppf(levels)[:, None] * self.scale, 0)
+        return self.shape.quantiles(point, self.scale, levels)

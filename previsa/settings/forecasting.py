@@ -4,14 +4,31 @@ from pydantic import Field
 
 from previsa.settings.section import Section
 
+Measure = Literal["mae", "rmse", "mse", "mape", "smape", "mase", "rmsse", "wape", "me", "mpe", "bias"]
+
 
 class ForecastSettings(Section):
     """Forecasting"""
 
     horizon: int = Field(default=12, ge=1, le=1000, description="Periods to forecast.")
-    preset: Literal["default"] = Field(default="default", description="Which tournament to hold.")
+    preset: Literal["default", "fast", "thorough", "classic", "grid"] = Field(
+        default="default", description="Which tournament to hold."
+    )
+    models: list[str] = Field(
+        default=[],
+        description="Candidates in place of the preset's: names, or your own as package.module:Name.",
+    )
+    measure: Measure = Field(default="mae", description="The error that candidates are judged on.")
+    holdout: int | None = Field(
+        default=None, ge=1, description="Periods that classic and grid hold out; the horizon if not given."
+    )
+    damp_outliers: bool = Field(
+        default=True, description="Whether one-off peaks and dips are pulled in before fitting."
+    )
     jobs: int | None = Field(default=None, ge=1, description="Worker processes; one a core if not given.")
-    batch_size: int = Field(default=100, ge=1, description="Series in one task. It changes no number.")
+    batch_size: int = Field(
+        default=200, ge=1, description="The most series in one task. It changes no number."
+    )
     recipe_age: int = Field(
         default=12, ge=0, description="Periods after which a series gets a new tournament anyway."
     )

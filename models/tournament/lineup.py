@@ -1,0 +1,163 @@
+"""Which candidates enter, for which series, and with what weight before any evidence."""
+
+import copy
+import inspect
+import pkgutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from previsa.errors import SettingsError, suggest
+from previsa.models.candidates import CANDIDATES, Candidate, Classic, Learner, Local
+from previsa.models.demand import Family
+from previsa.settings.forecasting import ForecastSettings
+
+# Stands in, under its own name, when none of a series' candidates gives a forecast.
+FALLBACK = "RecentMean"
+ONE_WINNER = ("classic", "grid")
+SLOW_SECONDS = 0.05
+_ALIVE = (1.0, 1.0, 1.0, 0.0)
+_QUICK_CLASSIC = (
+    "HistoricAverage",
+    "Naive",
+    "SeasonalNaive",
+    "RandomWalkWithDrift",
+    "Theta",
+    "CrostonClassic",
+    "TrendSeasonRegression",
+    "STL-ETS",
+)
+
+_SPARSE = {
+    "IMAPA": 2.0,
+    "ADIDA": 1.0,
+    "TSB": 2.0,
+    "CrostonSBA": 0.2,
+    "CrostonClassic": 0.1,
+    "Structural": 1.0,
+}
+_FAST = {"AutoCES": 1.0, "DynamicOptimizedTheta": 1.0, "Structural": 1.5, "LogStructural": 1.5}
+_DEFAULT = _FAST | {"Airline": 0.5, "LightGBM": 2.0, "PooledNetwork": 3.0}
+_THOROUGH = _DEFAULT | {"AutoETS": 0.7, "AutoARIMA": 1.0}
+PRIORS = {
+    preset: {
+        Family.REGULAR: regular,
+        Family.SPARSE: sparse,
+        Family.PLAIN: {"Naive": 1.0, "RecentMean": 1.0},
+        Family.DEAD: {"Zero": 1.0},
+    }
+    for preset, regular, sparse in (
+        ("fast", _FAST, _SPARSE),
+        ("default", _DEFAULT, _SPARSE | {"SparseLightGBM": 4.0}),
+        ("thorough", _THOROUGH, _SPARSE | {"SparseLightGBM": 4.0}),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    candidate: Candidate
+    priors: tuple[float, ...]  # by Family; zero where it does not enter
+
+    @property
+    def seconds(self) -> float:
+        return self.candidate.seconds if isinstance(self.candidate, Local) else 0.0
+
+
+def line_up(settings: ForecastSettings, own_models: Sequence[Any] = ()) -> list[Entrant]:
+    """The user's list if there is one, else the preset's. The grid names its own candidates."""
+    if settings.models or own_models:
+        return _listed(settings, own_models)
+    if settings.preset == "grid":
+        return []
+    if settings.preset == "classic":
+        from previsa.models.classic import CLASSIC
+
+        return [Entrant(name, _classic(name), _ALIVE) for name in CLASSIC]
+    priors = PRIORS[settings.preset]
+    names = dict.fromkeys(name for family in Family for name in priors[family])
+    return [
+        Entrant(name, CANDIDATES[name], tuple(priors[family].get(name, 0.0) for family in Family))
+        for name in names
+    ]
+
+
+def quick_entrants(entrants: list[Entrant]) -> list[Entrant]:
+    """Those cheap enough to fit at every backtest origin. Quick classic models make up for the rest."""
+    quick = [entrant for entrant in entrants if entrant.seconds <= SLOW_SECONDS]
+    if quick and len(quick) == len(entrants):
+        return quick
+    own = [entrant for entrant in quick if not isinstance(entrant.candidate, Classic)]
+    return own + [Entrant(name, _classic(name), _ALIVE) for name in _QUICK_CLASSIC]
+
+
+def _listed(settings: ForecastSettings, own_models: Sequence[Any]) -> list[Entrant]:
+    if settings.preset == "grid":
+        raise SettingsError('The preset "grid" has its own candidates. Leave out "models", or change preset.')
+    named = [_by_name(name, settings.preset) for name in dict.fromkeys(settings.models)]
+    named += [_own(model) for model in own_models]
+    names = [name for name, _ in named]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise SettingsError(f'Two models are called "{twice[0]}". Give one of them another `alias`.')
+    return [Entrant(name, candidate, _even_priors(candidate)) for name, candidate in named]
+
+
+def _even_priors(candidate: Candidate) -> tuple[float, ...]:
+    if isinstance(candidate, Local):
+        return (1.0,) * len(Family)
+    suited = [candidate.family] if isinstance(candidate, Learner) else [Family.REGULAR, Family.SPARSE]
+    return tuple(float(family in suited) for family in Family)
+
+
+def _by_name(name: str, preset: str) -> tuple[str, Candidate]:
+    if ":" in name:
+        try:
+            return _own(pkgutil.resolve_name(name))
+        except (ImportError, AttributeError, ValueError) as error:
+            raise SettingsError(
+                f'Cannot load the model "{name}": {error}\nInstall its package, or put it on PYTHONPATH.'
+            ) from None
+    if name in CANDIDATES and preset not in ONE_WINNER:
+        return name, CANDIDATES[name]
+    from previsa.models.classic import MODELS
+
+    if name in MODELS:
+        return name, _classic(name)
+    if name not in CANDIDATES:
+        known = sorted({*CANDIDATES, *MODELS})
+        raise SettingsError(f'Unknown model "{name}".{suggest(name, known)}\nKnown: {", ".join(known)}.')
+    if not isinstance(CANDIDATES[name], Local):
+        raise SettingsError(f'"{name}" learns from many series, and the preset "{preset}" fits each alone.')
+    return name, CANDIDATES[name]
+
+
+def _classic(name: str) -> Local:
+    from previsa.models.classic import SLOW
+
+    slow = name in SLOW or name in ("AutoETS", "UCM")
+    return Classic(partial(_make_classic, name), 0.3 if slow else 0.005)
+
+
+def _make_classic(name: str, season: int) -> Any:
+    from previsa.models.classic import MODELS
+
+    return MODELS[name](season)
+
+
+def _own(model: Any) -> tuple[str, Local]:
+    """`model` is an object with forecast(y, h), or with fit(y) and predict(h); or a class of such objects."""
+    kind = model if inspect.isclass(model) else type(model)
+    if not (hasattr(model, "forecast") or (hasattr(model, "fit") and hasattr(model, "predict"))):
+        raise SettingsError(
+            f"{kind.__name__} is not a model: it needs forecast(y, h), or fit(y) and predict(h), "
+            'returning {"mean": ...} as those of statsforecast do.'
+        )
+    return str(getattr(model, "alias", None) or kind.__name__), Local(partial(_make_own, model), 0.02)
+
+
+def _make_own(model: Any, season: int) -> Any:
+    if not inspect.isclass(model):
+        return copy.deepcopy(model)
+    return model(season_length=season) if "season_length" in inspect.signature(model).parameters else model()

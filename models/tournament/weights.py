@@ -1,0 +1,75 @@
+"""Turns backtest errors into weights. At each origin it uses only the errors known by then."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from previsa.models.demand import Family
+from previsa.models.measures import LOSSES, deciding_loss, ratio
+from previsa.models.tournament.origins import Origins
+
+# A candidate whose error is 10% below the rest on every series gains a factor exp(0.1 * PANEL_TRUST).
+PANEL_TRUST = 8.0
+OWN_TRUST = 2.5
+# The periods of evidence at which each is half believed.
+PANEL_PERIODS = 200.0
+OWN_PERIODS = 12.0
+# A failed fit counts as this many times the others' error.
+FAILURE_LOSS = 3.0
+
+
+def relative_errors(
+    paths: Mapping[str, np.ndarray], actual: np.ndarray, family: np.ndarray, origins: Origins, measure: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two (series, candidate, origin): log error over the field's on the same periods, and how many those are."""
+    hindsight = origins.hindsight()
+    has_zero = (actual == 0).reshape(len(actual), -1) @ hindsight > 0
+    # Absolute error rewards forecasting nothing for slow movers.
+    chosen = np.where(has_zero, deciding_loss(measure, True), deciding_loss(measure, False))
+    chosen = np.where(family == Family.SPARSE, "mse", chosen)
+    errors, periods = np.zeros((2, len(actual), len(paths), len(origins)))
+    for loss in np.unique(chosen):
+        rows = np.flatnonzero((chosen == loss).any(axis=1))
+        for part in np.array_split(rows, -(-len(rows) // 1000)):
+            stacked = np.stack([path[part] for path in paths.values()], axis=1)
+            error, periods[part] = _against_field(stacked, actual[part], loss, hindsight)
+            errors[part] = np.where((chosen[part] == loss)[:, None], error, errors[part])
+    return errors, periods
+
+
+def _against_field(
+    paths: np.ndarray, actual: np.ndarray, loss: str, hindsight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    paths, actual = paths.reshape(*paths.shape[:2], -1), actual.reshape(len(actual), 1, -1)
+    tried, made = ~np.isnan(paths + actual), np.isfinite(paths + actual)
+    losses = np.nan_to_num(LOSSES[loss](actual, np.where(made, paths, np.nan)))
+    field = ratio(np.abs(losses).sum(axis=1), made.sum(axis=1), 0)[:, None]
+    own = np.abs(losses @ hindsight) + FAILURE_LOSS * (field * (tried & ~made)) @ hindsight
+    error = np.log(np.clip(ratio(own, (field * tried) @ hindsight, 1), 1e-3, 1e3))
+    return error / 2 if loss == "mse" else error, tried @ hindsight
+
+
+def panel_evidence(errors: np.ndarray, periods: np.ndarray, family: np.ndarray) -> np.ndarray:
+    """(family, candidate): the shrunk mean of (series, candidate) errors over each family's series."""
+    weighted = np.clip(errors, -0.7, 0.7) * periods
+    return np.array(
+        [
+            weighted[family == one].sum(axis=0) / (periods[family == one].sum(axis=0) + PANEL_PERIODS)
+            for one in Family
+        ]
+    )
+
+
+def weigh(priors: np.ndarray, errors: np.ndarray, periods: np.ndarray, panel: np.ndarray) -> np.ndarray:
+    """(series, candidate) weights, not yet summing to 1, from arrays of that shape."""
+    own = errors * periods / (periods + OWN_PERIODS)
+    # Small differences are mostly luck and move a weight little; a hopeless candidate drops out.
+    return priors * np.exp(-PANEL_TRUST * panel - OWN_TRUST * (own + 2 * np.maximum(own - 0.3, 0)))
+
+
+def normalise(weights: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """Weights that sum to 1 over the usable candidates (axis 1), or are all zero if there is none."""
+    weights = np.where(usable, weights, 0)
+    weights = ratio(weights, weights.sum(axis=1, keepdims=True), 0)
+    weights = np.where(weights < 0.002, 0, weights)
+    return ratio(weights, weights.sum(axis=1, keepdims=True), 0)

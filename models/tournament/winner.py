@@ -1,0 +1,118 @@
+"""The tournament of the presets classic and grid: each series goes to the one model that wins its holdout."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from previsa.models.batches import BatchRunner
+from previsa.models.demand import Family
+from previsa.models.panel import Panel
+from previsa.models.tournament.field import batches
+from previsa.models.tournament.fitting import Failure, fallback, known_at_origins
+from previsa.models.tournament.holdout import Holdout, Trial, forecast_with, grid_forecast
+from previsa.models.tournament.lineup import FALLBACK, Entrant, quick_entrants
+from previsa.models.tournament.memory import BROKEN, RECIPE, Memory
+from previsa.models.tournament.origins import Origins
+from previsa.settings.forecasting import ForecastSettings
+
+GRID_SECONDS = 60.0
+
+
+def crown(
+    panel: Panel,
+    origins: Origins,
+    entrants: list[Entrant],
+    settings: ForecastSettings,
+    memory: Memory,
+    run_batches: BatchRunner,
+) -> Memory:
+    """`memory` brought up to the present: its reasons, its leaderboard and its forecasts."""
+    contested = memory.reasons != ""
+    recipe = memory.recipe(origins)
+    needed = np.isnan(recipe[:, :, 0]) & ~np.isnan(panel.values[:, origins.lengths - 1])
+    champions = np.full(len(panel.ids), "", object)
+    if not contested.all():
+        winners = memory.board[memory.board["weight"] > 0].set_index("unique_id")["model"]
+        champions[~contested] = winners[panel.ids[~contested]]
+    contest = sum(entrant.seconds for entrant in entrants) or GRID_SECONDS
+    # Only what changes a number travels with the job, so that a checkpoint outlives a change of `jobs`.
+    holdout = Holdout(origins.frequency, settings.holdout, settings.horizon, settings.measure)
+    jobs = [
+        WinnerJob(
+            rows,
+            panel.values[rows],
+            needed[rows],
+            champions[rows],
+            origins,
+            settings.damp_outliers,
+            entrants,
+            holdout,
+        )
+        for rows in batches(np.where(contested, contest, 0.1), settings.batch_size)
+    ]
+    reasons, entries = memory.reasons.copy(), []
+    for job, outcomes in zip(jobs, run_batches("Tournament", run_winner_job, jobs), strict=True):
+        for row, (paths, board) in zip(job.rows, outcomes, strict=True):
+            recipe[row, needed[row]] = paths[needed[row]]
+            if board:
+                reasons[row] = reasons[row] or BROKEN
+                entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
+    return replace(memory, reasons=reasons, paths={RECIPE: recipe}).with_board(
+        panel.ids, pd.DataFrame(entries)
+    )
+
+
+@dataclass(frozen=True)
+class WinnerJob:
+    rows: np.ndarray
+    sales: np.ndarray
+    needed: np.ndarray  # (series, origin)
+    champions: np.ndarray  # (series,): the kept winner; "" where a tournament is due
+    origins: Origins
+    damp: bool
+    entrants: list[Entrant]  # none for the grid
+    holdout: Holdout
+
+    def one_series(self, row: int) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        """(origin, step) forecasts, and the leaderboard if there was a tournament."""
+        sales, steps = self.sales[row], self.origins.steps
+        (known,), family = known_at_origins(sales[None], self.needed[[row]], self.origins, self.damp)
+        trial = Trial(self.holdout, sales, steps, self.damp)
+        paths = np.full((len(self.origins), steps), np.nan)
+        present = len(self.origins) - 1
+        for at, y in known.items():
+            if at < present:
+                dead = family[0, at] == Family.DEAD
+                paths[at] = (
+                    0.0 if dead else trial.replay(quick_entrants(self.entrants), self.origins.lengths[at], y)
+                )
+        if family[0, present] == Family.DEAD:
+            paths[present] = 0.0
+            return paths, [] if self.champions[row] == "Zero" else [_unopposed("Zero", "ok")]
+        refitted = self._refit(self.champions[row], known[present])
+        if not isinstance(refitted, Failure):
+            paths[present] = refitted
+            return paths, []
+        contest = (
+            trial.classic(self.entrants, known[present]) if self.entrants else trial.grid(known[present])
+        )
+        forecast, board = contest
+        paths[present] = fallback(known[present], steps) if forecast is None else forecast
+        return paths, [*board, _unopposed(FALLBACK, "fallback")] if forecast is None else board
+
+    def _refit(self, champion: str, y: np.ndarray) -> np.ndarray | Failure:
+        season, steps = self.origins.frequency.season_length, self.origins.steps
+        if not self.entrants and champion not in ("", "Zero", FALLBACK):
+            return grid_forecast(champion, y, steps, season)
+        kept = [entrant for entrant in self.entrants if entrant.name == champion]
+        return forecast_with(kept, y, steps, season).get(champion, Failure("failed", "no kept winner"))
+
+
+def run_winner_job(job: WinnerJob) -> list[tuple[np.ndarray, list[dict[str, Any]]]]:
+    return [job.one_series(row) for row in range(len(job.rows))]
+
+
+def _unopposed(model: str, status: str) -> dict[str, Any]:
+    return {"model": model, "status": status, "weight": 1.0, "failure": ""}
