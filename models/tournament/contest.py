@@ -33,17 +33,19 @@ def hold_tournament(
     *,
     kept: Mapping[str, pd.DataFrame] | None = None,
     alarmed: Collection[str] = (),
+    afresh: Collection[str] = (),
     own_models: Sequence[Any] = (),
 ) -> Tournament:
     """Forecasts every series. `kept` is the previous tournament's state.
 
     Alarmed series get a new tournament. If `alarmed` maps each to the first period of its biased
-    stretch, their level is corrected too. `own_models` join the candidates in `settings.models`.
+    stretch, their level is corrected too. Nothing kept is used for the series in `afresh`.
+    `own_models` join the candidates in `settings.models`.
     """
     entrants, origins = line_up(settings, own_models), Origins.of(panel, settings.horizon)
     history = prepare(panel.values, panel.frequency, settings.damp_outliers)
     todays_rules = rules(panel, settings, entrants)
-    memory = recall(kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed)
+    memory = recall(kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed, afresh)
     if settings.preset in ONE_WINNER:
         memory = crown(panel, origins, entrants, settings, memory, run_batches)
     else:

@@ -14,7 +14,7 @@ from previsa.settings.forecasting import ForecastSettings
 
 RECIPE = ""  # the name under which the recipe's own forecasts are kept, beside the learners'
 BROKEN = "kept recipe failed"
-# Earlier forecasts say nothing about a history whose recent or whole total has been restated by more than this.
+# Earlier forecasts say nothing about a history whose total has been restated by more than this.
 RESTATED_SHARE = 0.05
 RECENCY = 0.9
 TOTALS = ("total", "recent_total")
@@ -61,6 +61,7 @@ def recall(
     todays_rules: dict[str, str],
     recipe_age: int,
     alarmed: Collection[str],
+    afresh: Collection[str],
 ) -> Memory:
     ids = pd.Index(panel.ids)
     if reason := _why_start_afresh(kept, panel, todays_rules):
@@ -74,7 +75,7 @@ def recall(
     # A recipe chosen at this very origin must answer for any change at all in the sales that chose it.
     tolerance = np.where(age > 0, RESTATED_SHARE, 1e-12)[:, None]
     totals = recipes[list(TOTALS)].to_numpy()
-    restated = ~(np.abs(_totals(earlier) - totals) <= tolerance * totals).all(axis=1)
+    restated = ~(np.abs(_totals(earlier) - totals) <= tolerance * totals).all(axis=1) | ids.isin(list(afresh))
     conditions = {
         "new series": new,
         # A repeated run has answered its alarms already.
@@ -86,7 +87,9 @@ def recall(
     reasons = np.select(list(conditions.values()), list(conditions), "").astype(object)
     shifted = recipes["shifted"].where(~restated)
     if isinstance(alarmed, Mapping):
-        since = pd.Series(dict(alarmed), dtype="datetime64[ns]").reindex(ids)
+        since = (
+            pd.Series(dict(alarmed), dtype="datetime64[ns]").drop(list(afresh), errors="ignore").reindex(ids)
+        )
         still_open = shifted > panel.periods[max(len(panel.periods) - 12, 0)]
         shifted = shifted.where(since.isna() | (still_open & (shifted < since)), since)
     board = kept["leaderboard"]

@@ -21,7 +21,7 @@ FAILURE_LOSS = 3.0
 def relative_errors(
     paths: Mapping[str, np.ndarray], actual: np.ndarray, family: np.ndarray, origins: Origins, measure: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two (series, candidate, origin): log error over the field's on the same periods, and how many those are."""
+    """Two (series, candidate, origin): log error over the field's, and the periods that it rests on."""
     hindsight = origins.hindsight()
     has_zero = (actual == 0).reshape(len(actual), -1) @ hindsight > 0
     # Absolute error rewards forecasting nothing for slow movers.
