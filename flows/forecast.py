@@ -9,6 +9,7 @@ from previsa.tasks.forecasting import forecast
 from previsa.tasks.gate import check_output
 from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
 from previsa.tasks.monitoring import announce_alarms, monitor
+from previsa.tasks.planning import inherit, read_plans
 from previsa.tasks.publishing import prune, publish
 from previsa.tasks.reading import Load
 from previsa.tasks.runs import Run
@@ -41,12 +42,14 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
 def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) -> Run:
     previous = workspace.current()
     loads = validate(loads, workspace, settings)
+    plans = read_plans(loads, previous, settings)
     history = update_ledger(loads, workspace, settings)
     monitoring = monitor(history, previous, settings)
+    planned = inherit(history, plans)
     with batch_runner(workspace, settings) as run_batches:
-        tournament = forecast(history.panel, monitoring, previous, settings, run_batches)
-        decided = decide(tournament)
-    output = assemble(history, history.panel, monitoring, tournament, decided)
+        tournament = forecast(planned.panel, monitoring, previous, settings, run_batches)
+        decided = decide(planned, tournament, plans, monitoring.accuracy, settings, run_batches)
+    output = assemble(planned, monitoring, tournament, decided)
     run = publish(check_output(output, history, settings), history, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)

@@ -19,6 +19,7 @@ COLUMNS = {
     "phase_out": "datetime64[ns]",
     "successor": "object",
     "reason": "object",
+    "source": "object",
 }
 WIDEST_SPREAD = 0.5  # error, as a share of the forecast, beyond which it is not scaled up with an override
 
@@ -26,7 +27,7 @@ WIDEST_SPREAD = 0.5  # error, as a share of the forecast, beyond which it is not
 def override_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
     """`rows` with every column and type, in a fixed order. Missing text is empty."""
     table = (pd.DataFrame() if rows is None else rows).reindex(columns=list(COLUMNS)).astype(COLUMNS)
-    for name in ("successor", "reason"):
+    for name in ("successor", "reason", "source"):
         table[name] = table[name].where(table[name].notna(), "")
     return table.sort_values(["unique_id", "ds"], ignore_index=True)
 

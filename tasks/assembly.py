@@ -7,22 +7,19 @@ import pandas as pd
 
 from previsa.models import track_record
 from previsa.models.monitoring.review import remember
-from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
 from previsa.tasks.history import History
 from previsa.tasks.monitoring import Monitoring
 from previsa.tasks.step import Output
 
 
-def assemble(
-    history: History, panel: Panel, monitoring: Monitoring, tournament: Tournament, decided: Output
-) -> Output:
-    """`panel` is what was forecast: the history, with what successors inherit."""
-    forecasts = decided.tables["forecasts"]
+def assemble(history: History, monitoring: Monitoring, tournament: Tournament, decided: Output) -> Output:
+    """`history` is what was forecast: the sales, with what successors inherit."""
+    panel, forecasts = history.panel, decided.tables["forecasts"]
     series = tournament.series.merge(history.attributes, "left", "unique_id", suffixes=("", "_attribute"))
-    watched = remember(
-        monitoring.review, tournament, forecasts["forecast"].to_numpy(), panel, monitoring.members
-    )
+    # A successor is watched on its own sales, so against its own part of its family's forecast.
+    own = replace(tournament, forecasts=forecasts.assign(forecast=forecasts["statistical"]))
+    watched = remember(monitoring.review, own, forecasts["forecast"].to_numpy(), panel, monitoring.members)
     issued = track_record.issue(monitoring.issued, forecasts, panel)
     modelled = Output(
         tables={"leaderboard": tournament.leaderboard, "series": series, **tournament.tables},

@@ -26,6 +26,10 @@ class Monitoring:
     issued: pd.DataFrame
     output: Output
 
+    @property
+    def accuracy(self) -> pd.DataFrame:
+        return self.output.tables["accuracy"]
+
 
 @step("Monitor")
 def monitor(history: History, previous: Run | None, settings: Settings) -> Monitoring:

@@ -11,7 +11,7 @@ from previsa.models.stock.policy import ITEM_DEFAULTS
 from previsa.tasks.runs import Run
 from previsa.tasks.step import Output
 
-# `counted` is the origin of the run that read the item's stock, and is empty until that run decides.
+# `counted` is the origin of the first run that read this stock, and is empty until that run decides.
 ITEM_COLUMNS = {"unique_id": "object", **dict.fromkeys(ITEM_DEFAULTS, "float64"), "counted": "datetime64[ns]"}
 
 
@@ -28,6 +28,8 @@ class Plans:
     reshaped: frozenset[str] = frozenset()
     # Overrides that stood in the previous run, and that a new list no longer holds.
     withdrawn: pd.DataFrame = field(default_factory=override_table)
+    # Whether this run was given the items, and so their stock as it is today.
+    items_given: bool = False
     warnings: list[str] = field(default_factory=list)
 
     @classmethod

@@ -1,6 +1,6 @@
 """Holds the plans against the sales: drops what has expired, and says what does not fit."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -9,20 +9,35 @@ from previsa.models.panel import Panel
 from previsa.tasks.planning.plans import Plans
 
 EXAMPLES = 5
+Notice = tuple[pd.Series, str, str]  # the series that it concerns, what is the matter, and what to do
 
 
-def review_plans(plans: Plans, panel: Panel, horizon: int) -> Plans:
-    """`panel` holds what successors inherit."""
+def review_plans(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Plans:
+    """`panel` holds what successors inherit, and `unsold` names those with no sales of their own."""
     items = plans.items.fillna({"counted": panel.origin})
     stale = (items["counted"] != panel.origin) & items["on_hand"].notna()
-    findings = [*_about_items(items, stale, panel, horizon), *_about_overrides(plans, panel, horizon)]
+    notices = [
+        *_about_items(items, panel, horizon),
+        _about_stock(items["unique_id"][stale], plans.items_given, panel),
+        *_about_overrides(plans, panel, unsold, horizon),
+    ]
     return replace(
         plans,
-        items=items.assign(on_hand=items["on_hand"].mask(stale)),
+        items=items.assign(on_hand=items["on_hand"].mask(stale & (not plans.items_given))),
         overrides=_unexpired(plans.overrides, panel),
-        warnings=plans.warnings
-        + [f"{what}: {listed(ids)}. {advice}".strip() for ids, what, advice in findings if len(ids)],
+        warnings=plans.warnings + _worded(notices),
     )
+
+
+def review_orders(items: pd.DataFrame, orders: pd.DataFrame) -> list[str]:
+    """Both have the same items in the same order."""
+    behind = items["production_rate"].to_numpy() <= orders["demand_rate"]
+    what = "Production is no faster than demand, so eoq_production is empty"
+    return _worded([(orders["unique_id"][behind], what, "")])
+
+
+def _worded(notices: Iterable[Notice]) -> list[str]:
+    return [f"{what}: {listed(ids)}. {advice}".strip() for ids, what, advice in notices if len(ids)]
 
 
 def listed(names: pd.Series) -> str:
@@ -36,9 +51,16 @@ def _unexpired(overrides: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     return overrides[~(overrides["ds"] <= panel.origin)].reset_index(drop=True)
 
 
-def _about_items(
-    items: pd.DataFrame, stale: pd.Series, panel: Panel, horizon: int
-) -> Iterator[tuple[pd.Series, str, str]]:
+def _about_stock(stale: pd.Series, items_given: bool, panel: Panel) -> Notice:
+    noun, stale = panel.frequency.noun, stale[stale.isin(panel.ids)]
+    if items_given:
+        what = f"No item's stock has changed since an earlier {noun}, yet order_now takes it as today's"
+        return stale, what, "Check that the items file is up to date."
+    what = f"Stock was counted in an earlier {noun}, so order_now is empty"
+    return stale, what, "Give --items again with today's stock."
+
+
+def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[Notice]:
     ids, series, noun = items["unique_id"], pd.Series(panel.ids), panel.frequency.noun
     known = ids.isin(series)
     yield ids[~known], "Unknown items, with no sales, are left out", ""
@@ -47,24 +69,24 @@ def _about_items(
     if items["lead_time"].notna().any() or items["service_level"].isna().all():
         yield ids[known & items["lead_time"].isna()], "Items without a lead time get no order", ""
     yield (
-        ids[known & stale],
-        f"Stock was counted in an earlier {noun}, so order_now is empty",
-        "Give --items again with today's stock.",
-    )
-    yield (
         ids[known & (items["lead_time"] + items["review_period"] > horizon)],
         "Lead time and review period reach past the horizon, so the forecast was extended for their orders",
         f"Raise --horizon. Times count {noun}s unless the column's name ends in _days.",
     )
 
 
-def _about_overrides(plans: Plans, panel: Panel, horizon: int) -> Iterator[tuple[pd.Series, str, str]]:
+def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Iterator[Notice]:
     overrides = plans.overrides
     ids, known = overrides["unique_id"], overrides["unique_id"].isin(panel.ids)
     yield (
         ids[~known],
         "Overrides of unknown series are not applied",
         "Check the names; a new product needs a predecessor.",
+    )
+    yield (
+        overrides["successor"][overrides["successor"].isin(unsold)],
+        "Successors with no sales yet are forecast as new products",
+        "If they have been sold, check their names.",
     )
     yield (
         _unexpired(plans.withdrawn, panel)["unique_id"],
