@@ -50,7 +50,7 @@ def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) ->
         tournament = forecast(planned.panel, monitoring, previous, settings, run_batches)
         decided = decide(planned, tournament, plans, monitoring.accuracy, settings, run_batches)
     output = assemble(planned, monitoring, tournament, decided)
-    run = publish(check_output(output, history, settings), history, workspace, settings)
+    run = publish(check_output(output, history.panel, settings), history, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)
     leave_artifacts(run, mlflow_link)

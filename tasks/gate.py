@@ -8,7 +8,6 @@ from previsa.models.panel import Panel
 from previsa.models.plausibility import explain_total
 from previsa.models.track_record import INTERVALS
 from previsa.settings import Settings
-from previsa.tasks.history import History
 from previsa.tasks.step import Output, step
 
 _KEPT = "Nothing was published, and the earlier results stand."
@@ -16,16 +15,16 @@ _ROUNDING = 1e-9
 
 
 @step("Check output")
-def check_output(output: Output, history: History, settings: Settings) -> Output:
+def check_output(output: Output, panel: Panel, settings: Settings) -> Output:
     """Returns `output` if it is fit to publish."""
     forecasts = output.tables["forecasts"]
-    if faults := _faults(output.tables, history.panel, settings.horizon):
+    if faults := _faults(output.tables, panel, settings.horizon):
         raise PrevisaError(
             "\n".join(["The forecasts failed their last check:", *faults, f"{_KEPT} Please report this."])
         )
     # Planners may override to any total, so only the models' own is judged.
     totals = forecasts.groupby("ds")["statistical"].sum()
-    doubt = explain_total(history.panel, totals)
+    doubt = explain_total(panel, totals)
     if doubt and not settings.accept_total:
         raise PrevisaError(
             f"{doubt}\n{_KEPT} Check the latest sales. If the total is right, run again with --accept-total."
