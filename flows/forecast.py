@@ -9,7 +9,7 @@ from previsa.tasks.forecasting import forecast
 from previsa.tasks.gate import check_output
 from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
 from previsa.tasks.monitoring import announce_alarms, monitor
-from previsa.tasks.planning import inherit, read_plans
+from previsa.tasks.planning.steps import inherit, read_plans
 from previsa.tasks.publishing import prune, publish
 from previsa.tasks.reading import Load
 from previsa.tasks.runs import Run
@@ -47,7 +47,7 @@ def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) ->
     monitoring = monitor(history, previous, settings)
     planned = inherit(history, plans)
     with batch_runner(workspace, settings) as run_batches:
-        tournament = forecast(planned.panel, monitoring, previous, settings, run_batches)
+        tournament = forecast(planned.panel, monitoring, previous, settings, run_batches, plans.reshaped)
         decided = decide(planned, tournament, plans, monitoring.accuracy, settings, run_batches)
     output = assemble(planned, monitoring, tournament, decided)
     run = publish(check_output(output, history.panel, settings), history, workspace, settings)

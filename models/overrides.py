@@ -32,6 +32,12 @@ def override_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
     return table.sort_values(["unique_id", "ds"], ignore_index=True)
 
 
+def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarray:
+    """Whether each row is among the `others`, by `key`. Empty cells match each other."""
+    found = rows[key].merge(others[key].drop_duplicates(), "left", key, indicator=True)
+    return (found["_merge"] == "both").to_numpy()
+
+
 def ancestors(overrides: pd.DataFrame) -> dict[str, list[str]]:
     """Each successor's predecessors, theirs included, older successors first. May raise CycleError."""
     direct = defaultdict(list)

@@ -61,7 +61,9 @@ def decide(
         f"{len(ordered):,}",
         counted(int(metrics["overridden"]), "forecast"),
     )
-    return plans.output() | Output(tables, metrics=metrics, warnings=review_orders(ordered, tables["orders"]))
+    return plans.output(panel.origin) | Output(
+        tables, metrics=metrics, warnings=review_orders(ordered, tables["orders"])
+    )
 
 
 def _final_forecasts(forecasts: pd.DataFrame, adjusted: Adjusted) -> pd.DataFrame:

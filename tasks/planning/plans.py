@@ -1,11 +1,11 @@
 """The items and overrides in force. Each run hands them on to the next."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from previsa.models.overrides import override_table
+from previsa.models.overrides import among, ancestors, override_table
 from previsa.models.panel import Panel
 from previsa.models.stock.policy import ITEM_DEFAULTS
 from previsa.tasks.runs import Run
@@ -20,13 +20,18 @@ def item_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
     return table.astype(ITEM_COLUMNS).fillna(ITEM_DEFAULTS).sort_values("unique_id", ignore_index=True)
 
 
+def unexpired(overrides: pd.DataFrame, origin: pd.Timestamp) -> pd.DataFrame:
+    return overrides[~(overrides["ds"] <= origin)].reset_index(drop=True)
+
+
 @dataclass(frozen=True)
 class Plans:
     items: pd.DataFrame = field(default_factory=item_table)
     overrides: pd.DataFrame = field(default_factory=override_table)
     # Series whose inherited history is not what it was in the previous run.
     reshaped: frozenset[str] = frozenset()
-    # Overrides that stood in the previous run, and that a new list no longer holds.
+    # Overrides that are new in this run, and those of the previous run that no longer stand.
+    added: pd.DataFrame = field(default_factory=override_table)
     withdrawn: pd.DataFrame = field(default_factory=override_table)
     # Whether this run was given the items, and so their stock as it is today.
     items_given: bool = False
@@ -37,11 +42,29 @@ class Plans:
         state = run.state("plans") if run else {}
         return cls(item_table(state.get("items")), override_table(state.get("overrides")))
 
+    def with_items(self, items: pd.DataFrame, warnings: list[str]) -> "Plans":
+        stock = ["unique_id", "on_hand", "on_order"]
+        if items[stock].equals(self.items[stock]):
+            items = items.assign(counted=self.items["counted"])
+        return replace(self, items=items, items_given=True, warnings=self.warnings + warnings)
+
+    def with_overrides(self, overrides: pd.DataFrame, warnings: list[str]) -> "Plans":
+        before, after, cell = ancestors(self.overrides), ancestors(overrides), ["unique_id", "ds"]
+        return replace(
+            self,
+            overrides=overrides,
+            reshaped=frozenset(heir for heir in before | after if before.get(heir) != after.get(heir)),
+            added=overrides[~among(overrides, self.overrides, [*cell, "forecast"])],
+            withdrawn=self.overrides[~among(self.overrides, overrides, cell)],
+            warnings=self.warnings + warnings,
+        )
+
     def items_by_row(self, panel: Panel) -> pd.DataFrame:
         """A row for each series of the panel, in its order, whether or not it is among the items."""
         rows = pd.DataFrame({"unique_id": np.asarray(panel.ids, object)})
         return rows.merge(self.items, "left", "unique_id", validate="one_to_one")
 
-    def output(self) -> Output:
+    def output(self, origin: pd.Timestamp) -> Output:
+        """Expired overrides stay in the state, so that a list which still holds them adds nothing new."""
         state = {"plans.items": self.items, "plans.overrides": self.overrides}
-        return Output({"overrides": self.overrides}, state, warnings=self.warnings)
+        return Output({"overrides": unexpired(self.overrides, origin)}, state, warnings=self.warnings)

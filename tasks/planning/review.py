@@ -1,4 +1,4 @@
-"""Holds the plans against the sales: drops what has expired, and says what does not fit."""
+"""Holds the plans against the sales: forgets stock that is out of date, and says what does not fit."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from previsa.models.panel import Panel
-from previsa.tasks.planning.plans import Plans
+from previsa.tasks.planning.plans import Plans, unexpired
+from previsa.tasks.reading.findings import EXAMPLES, quoted
 
-EXAMPLES = 5
 Notice = tuple[pd.Series, str, str]  # the series that it concerns, what is the matter, and what to do
 
 
@@ -24,7 +24,6 @@ def review_plans(plans: Plans, panel: Panel, unsold: Collection[str], horizon: i
     return replace(
         plans,
         items=items.assign(on_hand=items["on_hand"].mask(stale & (not plans.items_given))),
-        overrides=_unexpired(plans.overrides, panel),
         warnings=plans.warnings + _worded(notices),
     )
 
@@ -44,11 +43,7 @@ def listed(names: pd.Series) -> str:
     """A few of the distinct names, and how many more there are."""
     distinct = names.unique()
     more = f" and {len(distinct) - EXAMPLES:,} more" if len(distinct) > EXAMPLES else ""
-    return ", ".join(f'"{name}"' for name in distinct[:EXAMPLES]) + more
-
-
-def _unexpired(overrides: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    return overrides[~(overrides["ds"] <= panel.origin)].reset_index(drop=True)
+    return ", ".join(map(quoted, distinct[:EXAMPLES])) + more
 
 
 def _about_stock(stale: pd.Series, items_given: bool, panel: Panel) -> Notice:
@@ -76,7 +71,7 @@ def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[No
 
 
 def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Iterator[Notice]:
-    overrides = plans.overrides
+    overrides = unexpired(plans.overrides, panel.origin)
     ids, known = overrides["unique_id"], overrides["unique_id"].isin(panel.ids)
     yield (
         ids[~known],
@@ -89,8 +84,13 @@ def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizo
         "If they have been sold, check their names.",
     )
     yield (
-        _unexpired(plans.withdrawn, panel)["unique_id"],
-        "The new list of overrides withdraws earlier ones",
+        unexpired(plans.withdrawn, panel.origin)["unique_id"],
+        "Earlier overrides are withdrawn, as the new file no longer holds them",
+        "",
+    )
+    yield (
+        plans.added["unique_id"][plans.added["ds"] <= panel.origin],
+        f"Overrides for {panel.frequency.label(panel.origin)} or before came too late to be applied",
         "",
     )
     yield (

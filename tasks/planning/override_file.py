@@ -1,0 +1,170 @@
+"""Reads a list of overrides, or the changes that a planner made to their workbook."""
+
+from graphlib import CycleError
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from previsa.errors import DataError
+from previsa.models.overrides import among, ancestors, override_table
+from previsa.settings import Settings
+from previsa.tasks.planning.columns import (
+    CELL,
+    FORECAST_NAMES,
+    Naming,
+    cells_across,
+    conflicting,
+    date_column,
+    forecast_cells,
+    unread_columns,
+)
+from previsa.tasks.reading.findings import listed
+from previsa.tasks.reading.grid import Grid
+from previsa.tasks.reading.pivots import VALUE
+from previsa.tasks.reading.side_files import SideFile, read_side_file
+from previsa.tasks.reading.sources import open_source
+from previsa.tasks.reading.table import table_in
+
+EDITED_SHEET, PUBLISHED_SHEET = "Forecasts", "Published"
+NAMES = {
+    "reason": ("reason", "comment", "note", "motivo"),
+    "phase_out": ("phase_out", "phase_out_date", "end_of_life"),
+    "successor": ("successor", "replaced_by"),
+}
+END = ["phase_out", "successor"]
+SAME = 1e-9  # a spreadsheet keeps 15 digits
+
+
+def read_overrides(
+    path: Path, standing: pd.DataFrame, naming: Naming, settings: Settings
+) -> tuple[pd.DataFrame, list[str]]:
+    """The overrides now in force, and warnings. A list replaces those `standing`; a workbook edits them."""
+    files = open_source(str(path), settings.model_copy(update={"query": None}))
+    sheets = {grid.sheet: grid for grids in files for grid in grids}
+    if PUBLISHED_SHEET in sheets:
+        edited, published = (_sheet(path, sheets, name, settings) for name in (EDITED_SHEET, PUBLISHED_SHEET))
+        source = f"{path.name}, from run {''.join(_text(published, published.table.find('run'))[:1])}"
+        overrides, warnings = _edit(standing, edited, published, source, naming), []
+    else:
+        overrides, warnings = _read_list(read_side_file(path, settings, sheet="Overrides"), naming)
+        overrides = overrides.assign(source=path.name)
+    try:
+        ancestors(overrides)
+    except CycleError as error:
+        raise DataError(
+            f"{path.name}: these items succeed each other in a circle: {listed(error.args[1])}.\n"
+            "Nothing was stored."
+        ) from None
+    return overrides, warnings
+
+
+def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]:
+    table = side.table
+    date, value, baseline = date_column(side), table.find(*FORECAST_NAMES), table.find("statistical")
+    reason, phase_out, successor = (table.find(*names) for names in NAMES.values())
+    ends = _ends(side, naming)
+    if date and value:
+        numbers = forecast_cells(side, date, value, naming).assign(reason=ends["reason"])
+        _refuse_negatives(side, numbers, value, naming)
+        unclear = numbers["ds"].notna() & numbers["forecast"].isna() & ends["phase_out"].isna()
+        problem = "put the date on which a successor takes over under phase_out."
+        side.reject(unclear & (ends["successor"] != ""), table.columns, problem)
+        if baseline:  # an export of the forecasts, of which only some were edited
+            numbers = numbers[~np.isclose(numbers["forecast"], side.numbers(baseline), SAME, 0)]
+    elif (numbers := _numbers_across(side, ends, naming)) is not None:
+        if reason and phase_out and successor and len(ends) > 1 and numbers["forecast"].notna().all():
+            raise DataError(
+                f'{table.name} looks like the planner\'s workbook without its sheet "{PUBLISHED_SHEET}", '
+                "so every cell would become an override.\nHand back the whole workbook, saved as XLSX."
+            )
+    elif date or value or not (phase_out or successor):
+        raise DataError(
+            f"{table.name} needs the columns ds and forecast, or periods across the top, or phase_out or "
+            f"successor alone.\nIts columns: {listed(table.columns)}."
+        )
+    side.finish()
+    read = [*side.key_columns(naming.keys), date, value, reason, phase_out, successor]
+    warnings = [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
+    return _together(override_table(numbers), ends), warnings
+
+
+def _edit(
+    standing: pd.DataFrame, edited: SideFile, published: SideFile, source: str, naming: Naming
+) -> pd.DataFrame:
+    """Cells are matched by series and heading, since planners sort and delete rows and columns."""
+    ends, old_ends = _ends(edited, naming), _ends(published, naming)
+    numbers = override_table(_numbers_across(edited, ends, naming))
+    old_numbers = override_table(_numbers_across(published, old_ends, naming))
+    edited.finish()
+    published.finish()
+    # What this very workbook changed before counts again, so that a cell can be typed back to what it was.
+    again = standing[standing["source"] == source]
+    before = numbers[CELL].merge(old_numbers.drop_duplicates(CELL), "left", CELL)["forecast"]
+    changed = ~np.isclose(numbers["forecast"], before, SAME, 0, equal_nan=True)
+    numbers = numbers[changed | among(numbers, again, CELL)]
+    before = ends[["unique_id"]].merge(old_ends.drop_duplicates("unique_id"), "left")
+    for name in END:
+        if not edited.table.find(*NAMES[name]):
+            ends[name] = before[name]
+    ends = override_table(ends)
+    ends = ends[~among(ends, override_table(old_ends), ["unique_id", *END]) | among(ends, again, CELL)]
+    kept = standing[~among(standing, numbers, CELL) & ~among(standing, ends, CELL)]
+    return _stacked(kept, _together(numbers, ends).assign(source=source))
+
+
+def _sheet(path: Path, sheets: dict[str | None, Grid], name: str, settings: Settings) -> SideFile:
+    table = table_in(sheets[name]) if name in sheets else None
+    if table is None or not table.find("unique_id"):
+        raise DataError(f'{path.name} needs its sheet "{name}", with the column unique_id. Put them back.')
+    side = SideFile(table, settings)
+    return side.only(_text(side, table.find("unique_id")) != "")
+
+
+def _numbers_across(side: SideFile, ends: pd.DataFrame, naming: Naming) -> pd.DataFrame | None:
+    if not (across := cells_across(side, naming)):
+        return None
+    long, numbers = across
+    _refuse_negatives(long, numbers, VALUE, naming)
+    return numbers.assign(reason=np.repeat(ends["reason"].to_numpy(), len(numbers) // max(len(ends), 1)))
+
+
+def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
+    """unique_id, phase_out, successor and reason for each row of `side`."""
+    reason, phase_out, successor = (side.table.find(*names) for names in NAMES.values())
+    ends = pd.DataFrame({"unique_id": side.ids(naming.keys), "successor": _text(side, successor)})
+    ends["phase_out"] = side.dates(phase_out) if phase_out else pd.NaT
+    shown = [*side.key_columns(naming.keys), *filter(None, [phase_out, successor])]
+    side.reject(ends["successor"] == ends["unique_id"], shown, "an item cannot succeed itself.")
+    for stated in (ends[["unique_id", name]][_filled(ends[name])] for name in END):
+        rows = conflicting(stated, ["unique_id"]).reindex(ends.index, fill_value=False)
+        side.reject(rows, shown, f"an item has more than one {stated.columns[1]}. Keep one.")
+    return ends.assign(reason=_text(side, reason))
+
+
+def _refuse_negatives(side: SideFile, numbers: pd.DataFrame, column: str, naming: Naming) -> None:
+    problem = "an override is the forecast itself, not a change to it, and cannot be negative."
+    side.reject(numbers["forecast"] < 0, [*side.key_columns(naming.keys), column], problem)
+
+
+def _together(numbers: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
+    """One row for each number, and one for each item's end, which may have been spread over several."""
+    ends = ends[_filled(ends["phase_out"]) | _filled(ends["successor"])]
+    ends = ends.groupby("unique_id", as_index=False).agg(
+        {"phase_out": "max", "successor": "max", "reason": "max"}
+    )
+    return _stacked(numbers.dropna(subset="forecast").drop_duplicates(CELL), override_table(ends))
+
+
+def _stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    return override_table(
+        pd.concat([first, second]) if len(first) and len(second) else max(first, second, key=len)
+    )
+
+
+def _filled(column: pd.Series) -> pd.Series:
+    return column.notna() & (column.astype(object) != "")
+
+
+def _text(side: SideFile, column: str | None) -> pd.Series:
+    return side.text(column) if column else pd.Series("", side.table.cells.index, object)
