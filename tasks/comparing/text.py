@@ -28,7 +28,7 @@ def describe_comparison(comparison: Comparison, *, brief: bool = False, by: str 
             raise SettingsError(
                 f'Cannot break down by "{by}".{suggest(by, comparison.groupings)}\nChoose from: {choices}.'
             )
-        parts.append(_table(comparison.by(by).reset_index()))
+        parts.append(_table(comparison.by(by).reset_index().rename(columns={"group": by})))
     elif not brief:
         parts += [*_breakdowns(comparison), *_tests(comparison)]
     return "\n\n".join([*parts, comparison.verdict])
@@ -46,7 +46,7 @@ def _breakdowns(comparison: Comparison) -> Iterator[str]:
     for name, groups in comparison.groupings.items():
         volumes = comparison.errors["sold"].groupby(groups).sum()
         shown = volumes.nlargest(GROUPS_SHOWN).index.sort_values()
-        wapes = comparison.by(name)["wape"].unstack().loc[shown].rename(columns=str)
+        wapes = comparison.by(name)["wape"].unstack().loc[shown].rename(columns=str).rename_axis(name)
         cut = f", the {len(shown)} largest of {len(volumes):,} (--by {name} gives all)" * (
             len(shown) < len(volumes)
         )
