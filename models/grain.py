@@ -65,3 +65,11 @@ def usual_weekday(dates: pd.Series) -> int:
 
 def is_finer(grain: Frequency, other: Frequency) -> bool:
     return (grain.months, grain.days) < (other.months, other.days)
+
+
+def sum_exactly(rows: pd.DataFrame, by: list[str], **others: str) -> pd.DataFrame:
+    """Sums y, to the same bits in any order of the rows. `others` name more columns and their aggregates."""
+    extra = {column: (column, how) for column, how in others.items()}
+    sums = rows.groupby(by, observed=True).agg(y=("y", "sum"), parts=("y", "size"), **extra)
+    sums["y"] = sums["y"].where(sums.pop("parts") == 1, sums["y"].round(8)) + 0.0
+    return sums.reset_index()

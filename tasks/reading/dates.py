@@ -50,10 +50,6 @@ class Spelling:
     grain: Frequency = DAILY  # the finest that it can express
     order: str | None = None  # set where another order could fit the same text
 
-    @property
-    def is_bare_number(self) -> bool:
-        return self.layout in ("YMD", "DMY", "MDY", "YM", "MY", "YW", "serial")
-
 
 SPELLINGS = (
     *(Spelling(layout) for layout in ("Y-m-d", "d~b~y", "b~d-y", "Y-b-d", "YMD", "serial")),
@@ -106,6 +102,14 @@ def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
     chosen, doubt = best[0], None
     if len(best) > 1 and chosen.order and best[1].order:
         chosen, doubt = _settle_order({spelling: readings[spelling] for spelling in best[:2]}, texts, hints)
+    if (
+        chosen.order == "dmy"
+        and not hints.told_order
+        and all(re.fullmatch(r"\d\d-\d\d-01", text) for text in texts)
+    ):
+        # 23-01-01 and 23-02-01 are months of 2023, not days of 2001.
+        chosen, doubt = _SHORT_YEAR_FIRST, None
+        readings[chosen] = np.array([_read(text, chosen) for text in texts], "datetime64[D]")
     values = np.full(len(days), np.datetime64("NaT"), "datetime64[ns]")
     values[: len(texts)] = readings[chosen]
     return Dates(values[codes], chosen, len(stamps) > len(days), doubt)
@@ -152,6 +156,16 @@ def _settle_order(
         f"{quoted(texts[at])} could be {one[at]} or {other[at]}. "
         "Give the order: --date-order dmy or --date-order mdy."
     )
+
+
+def times_of_day(column: pd.Series) -> np.ndarray:
+    """timedelta64[ns]; NaT where a cell has none."""
+    codes, clocks = distinct(column.str.replace(f"^.*?{CLOCK}", r"\1", regex=True))
+    parts = clocks.astype(object).str.extract(r"^(\d\d?)[:h](\d\d)(?::(\d\d(?:\.\d+)?))?[^AaPp]*([AaPp])?")
+    hours, minutes, seconds = (parts[number].astype(float) for number in range(3))
+    hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["P", "p"]))
+    elapsed = pd.to_timedelta(3600 * hours + 60 * minutes + seconds.fillna(0), unit="s")
+    return elapsed.dt.floor("us").to_numpy()[codes]
 
 
 def spelling_of(text: str) -> Spelling | None:

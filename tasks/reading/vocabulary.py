@@ -44,11 +44,14 @@ PRODUCT = _set(
     "mercadoria producto productos articulo produit produits produkt produkte artikel ware productname "
     "itemname produktname artikelbezeichnung"
 )
-PLACE = _set(
+SITE = _set(
+    "warehouse depot deposito armazem almacen bodega entrepot lager plant werk site location local standort "
+    "branch filial sucursal agence filiale niederlassung store shop outlet loja tienda magasin boutique "
+    "geschaft storeid"
+)
+PLACE = SITE | _set(
     "country pais pays land region regiao state estado uf market mercado marche markt city cidade ciudad "
-    "ville stadt company empresa channel canal kanal vertriebskanal warehouse depot deposito armazem "
-    "almacen bodega entrepot lager plant werk site location local standort branch filial sucursal agence "
-    "filiale niederlassung store shop outlet loja tienda magasin boutique geschaft storeid"
+    "ville stadt company empresa channel canal kanal vertriebskanal"
 )
 GROUP = _set(
     "category categoria categorie kategorie group grupo groupe gruppe warengruppe family familia famille "
@@ -114,6 +117,7 @@ OTHER_DATE = _set(
 )
 ENDING = _set("end ending ended fim fin ende")
 TIME = _set("time hora heure uhrzeit zeit")
+CALENDAR_KIND = _set("calendar iso fiscal sales sale")
 CALENDAR = DAY | WEEK | MONTH | QUARTER | YEAR | PERIOD | DATE
 FIGURE = UNITS | SALES | MONEY | OTHER_FIGURE
 
@@ -129,6 +133,10 @@ def is_called(name: str, vocabulary: frozenset[str]) -> bool:
     """Whether a column's name is one of these words, with at most "code" or "name" beside it."""
     found = words(name) - CODE - NAME
     return squeeze(name) in vocabulary or (bool(found) and found <= vocabulary)
+
+
+def is_calendar_name(name: str) -> bool:
+    return is_called(name, CALENDAR | CALENDAR_KIND | TIME) and not words(name) <= CALENDAR_KIND
 
 
 def product_rank(name: str) -> int | None:

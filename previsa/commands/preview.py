@@ -1,0 +1,41 @@
+"""Show how sales would be read, as CSV. Nothing is stored."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from previsa.commands import add_settings, settings_from
+from previsa.console import log
+from previsa.settings.inputs import InputSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sources", nargs="+", metavar="FILE", help="A file, a folder or a URL.")
+    parser.add_argument(
+        "--workspace",
+        metavar="DIR",
+        type=Path,
+        help="Show the history that loading into this workspace would make.",
+    )
+    add_settings(parser, InputSettings)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from previsa.tasks.escaping import escape_formulas
+    from previsa.tasks.history import history_of
+    from previsa.tasks.intake import log_history, read_sources
+    from previsa.tasks.ledger import Ledger, read_ledger
+    from previsa.tasks.ledger.posting import post_loads
+    from previsa.tasks.validation import validate_loads
+    from previsa.tasks.workspace import MARKER, Workspace
+
+    settings, root = settings_from(arguments), arguments.workspace
+    ledger = read_ledger(Workspace.open(root).ledger) if root and (root / MARKER).exists() else Ledger()
+    loads = validate_loads(read_sources(arguments.sources, ledger, settings), ledger, settings)
+    history = history_of(post_loads(ledger, loads, settings).ledger, len(ledger.entries))
+    log_history(history)
+    for warning in history.output.warnings:
+        log.warning("%s", warning)
+    sales = escape_formulas(history.output.tables["sales"])
+    text = sales.to_csv(index=False, float_format="%.15g", date_format="%Y-%m-%d", lineterminator="\n")
+    sys.stdout.buffer.write(text.encode())

@@ -1,0 +1,63 @@
+"""From sources to a history, without Prefect: what `preview` and the steps of a run share."""
+
+from collections.abc import Sequence
+
+from previsa.console import counted, log
+from previsa.errors import DataError, SettingsError
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.history import History
+from previsa.tasks.ledger import Ledger
+from previsa.tasks.reading import Load, read_source
+from previsa.tasks.reading.findings import listed, quoted
+
+
+def read_sources(sources: Sequence[str], ledger: Ledger, settings: InputSettings) -> list[Load]:
+    habits = ledger.habits
+    if habits.frequency and settings.freq not in (None, habits.frequency.name):
+        raise SettingsError(
+            f"This workspace forecasts {habits.frequency.noun}s, "
+            "and its alarms and track record count in them.\n"
+            f"For --freq {settings.freq}, load the sales into another --workspace."
+        )
+    loads: list[Load] = []
+    refusals = []
+    for source in sources:
+        try:
+            loads += read_source(source, settings, loads[-1].habits if loads else habits)
+        except DataError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise DataError("\n".join([*refusals, "Nothing was stored."]))
+    for load in loads:
+        log.info("%s", _describe(load))
+    return loads
+
+
+def log_history(history: History) -> None:
+    panel = history.panel
+    first, last = (panel.frequency.label(period) for period in (panel.periods[0], panel.origin))
+    log.info(
+        "Sales: %s, %s, %s to %s",
+        counted(len(panel.ids), "series", "series"),
+        panel.frequency.name,
+        first,
+        last,
+    )
+
+
+def _describe(load: Load) -> str:
+    layout = load.layout
+    kind = "single sales" if layout.itemised else f"{load.grain.name} totals"
+    parts = [
+        f"series from {listed(layout.keys)}" if layout.keys else "one series",
+        f"dates from {listed(layout.dates)}",
+    ]
+    parts.append(f"quantities from {quoted(layout.quantity)}")
+    if summed := [
+        c for c in layout.labels if layout.itemised and c not in (*layout.keys, *load.attributes.columns)
+    ]:
+        parts.append(f"summed over {listed(summed)}")
+    text = f"Read {load.name}: {counted(len(load.rows), 'row')} of {kind}; {', '.join(parts)}"
+    for column, place in (("series", "the top"), ("period", "the top"), ("value", "the cells")):
+        text = text.replace(f'"({column})"', place)
+    return text

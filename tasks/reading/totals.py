@@ -1,0 +1,155 @@
+"""Finds the rows that add up other rows. Products are called "Total Care" too, so the sums are checked."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from previsa.tasks.reading.findings import Finding
+from previsa.tasks.reading.grid import distinct
+from previsa.tasks.reading.keys import combine, product_column
+from previsa.tasks.reading.load import Layout
+from previsa.tasks.reading.table import Table
+from previsa.tasks.reading.vocabulary import SURE_TOTAL, TOTAL_WORD, fold
+
+_HINT = r"(?i)tota|sum|som|gesamt|ergebnis|all|tod[oa]s|tous|result|average|moyenne|promedio|durchschnitt"
+_AFFIX = re.compile(
+    rf"(?:{SURE_TOTAL}|{TOTAL_WORD})(?:[ :-]+(?:(?:for|of|de|do|da|von) )?(.+))?|(.+?)[ :-]+(?:{TOTAL_WORD})"
+)
+_PLAIN = re.compile(rf"{SURE_TOTAL}|tota(?:l|ls|is|les|ux)|summe|gesamt|soma|suma|somme|insgesamt")
+# Checking takes a pass over the rows for each label.
+_MOST_WORK = 500_000_000
+
+
+def find_totals(
+    table: Table, layout: Layout, dates: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, list[Finding]]:
+    """A mask of the total rows, and warnings about those that are in doubt."""
+    labels = list(dict.fromkeys([*layout.keys, *layout.labels]))
+    undated = np.isnat(dates)
+    product = product_column(layout.keys or labels) or (labels[0] if len(labels) == 1 else None)
+    coded = {column: distinct(table.cells[column]) for column in labels}
+    marks = {column: _marked(values) for column, (_, values) in coded.items()}
+    worded, plain, nameless = (np.zeros(len(y), bool) for _ in range(3))
+    for column, (codes, values) in coded.items():
+        if column == product:
+            nameless = (values == "").to_numpy(bool)[codes]
+        worded |= np.isin(codes, list(marks[column]))
+    for column, (codes, values) in coded.items():
+        sure = np.isin(codes, [code for code in marks[column] if _PLAIN.fullmatch(_bare(values[code]))])
+        plain |= sure if column == product or product is None else sure & nameless
+    no_date = undated & (table.cells[layout.dates[-1]] == "").to_numpy(bool)
+    totals = _undated_totals(table, layout, undated, no_date)
+    doubtful = ((worded | nameless) & ~undated | no_date) & ~totals
+    parts = ~(doubtful | undated)
+    adds_up = _adds_up(coded, marks, doubtful, parts, pd.factorize(dates)[0], y)
+    adds_up |= _closes_block(coded, worded & doubtful, parts, dates, y)
+    named_total = np.zeros(len(y), bool)
+    for column in {product, *layout.keys} & set(coded):
+        codes, values = coded[column]
+        named_total |= np.isin(
+            codes, [c for c in marks[column] if _bare(values[c]).startswith(("total ", "subtotal "))]
+        )
+    findings = [
+        table.finding(
+            "totals",
+            "warning",
+            plain & doubtful & ~adds_up & ~np.isnan(y),
+            [*labels, layout.quantity],
+            "rows called total were left out, yet are not the sum of the others. Are rows missing?",
+        ),
+        table.finding(
+            "named_total",
+            "warning",
+            named_total & doubtful & ~adds_up & ~plain,
+            labels,
+            "rows are named like totals but add up no others, so they were read as series.",
+        ),
+    ]
+    return totals | adds_up | (plain & doubtful), findings
+
+
+def _bare(text: str) -> str:
+    return fold(text).strip(" *:=-.()[]")
+
+
+def _marked(values: pd.Series) -> dict[int, str]:
+    """The values with a word for total, by code, and what each is the total of: "" for everything."""
+    hinted = values[values.str.contains(_HINT).to_numpy(bool)]
+    matches = {code: _AFFIX.fullmatch(_bare(text)) for code, text in hinted.items()}
+    return {
+        code: "" if _PLAIN.fullmatch(match[0]) else match[1] or match[2] or ""
+        for code, match in matches.items()
+        if match
+    }
+
+
+def _undated_totals(table: Table, layout: Layout, undated: np.ndarray, no_date: np.ndarray) -> np.ndarray:
+    """Rows that say total in place of a date, or in a cell that no dated row has."""
+    totals = np.zeros(len(undated), bool)
+    for column in table.columns if undated.any() else ():
+        rows = np.flatnonzero(undated if column in layout.dates else no_date)
+        codes, values = distinct(table.cells[column].iloc[rows])
+        marked = values[list(_marked(values))]
+        if len(marked):
+            dated = table.cells[column][~undated]
+            products = set(dated[dated.isin(marked)])
+            sure = [
+                code for code, text in marked.items() if text not in products or _PLAIN.fullmatch(_bare(text))
+            ]
+            totals[rows[np.isin(codes, sure)]] = True
+    return totals
+
+
+def _adds_up(
+    coded: dict[str, tuple[np.ndarray, pd.Series]],
+    marks: dict[str, dict[int, str]],
+    doubtful: np.ndarray,
+    parts: np.ndarray,
+    days: np.ndarray,
+    y: np.ndarray,
+) -> np.ndarray:
+    """The doubtful rows whose labels pick out rows that sum to them, on each of their dates."""
+    found, rows = np.zeros(len(y), bool), np.flatnonzero(doubtful)
+    if not len(rows):
+        return found
+    kinds = combine([days[rows] < 0, *(codes[rows] for codes, _ in coded.values())])
+    groups = pd.Series(rows).groupby(kinds).agg(list)[: _MOST_WORK // len(y)]
+    folded = {column: values.astype(object).map(_bare).to_numpy() for column, (_, values) in coded.items()}
+    for group in groups:
+        members = parts.copy()
+        for column, (codes, values) in coded.items():
+            code = codes[group[0]]
+            if of := marks[column].get(code):
+                members &= np.any([(folded[other] == of)[coded[other][0]] for other in coded], axis=0)
+            elif code not in marks[column] and values[code] != "":
+                members &= codes == code
+        sums = np.bincount(days[members], np.nan_to_num(y[members]), days.max() + 2)
+        sums[-1] = sums.sum()  # an undated row has the day -1
+        found[group] = (
+            members.any() and _agree(y[group], sums[days[group]]).all() and np.nansum(y[group]) != 0
+        )
+    return found
+
+
+def _closes_block(
+    coded: dict[str, tuple[np.ndarray, pd.Series]],
+    worded: np.ndarray,
+    parts: np.ndarray,
+    dates: np.ndarray,
+    y: np.ndarray,
+) -> np.ndarray:
+    """The worded rows that, on each of their dates, sum the rows since the last such row."""
+    found = np.zeros(len(y), bool)
+    if worded.any():
+        blocks = pd.Series(worded).groupby(dates, dropna=False).cumsum() - worded
+        sums = pd.Series(np.where(parts, y, 0)).groupby([dates, blocks], dropna=False).transform("sum")
+        rows = pd.DataFrame({"agrees": _agree(y, sums.to_numpy()), "sold": np.nan_to_num(y) != 0})[worded]
+        by_label = rows.groupby([codes[worded] for codes, _ in coded.values()])
+        found[worded] = by_label["agrees"].transform("all") & by_label["sold"].transform("any")
+    return found
+
+
+def _agree(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:
+    """Within what the rounding of displayed numbers explains."""
+    return np.isclose(np.nan_to_num(stated), summed, rtol=0.005, atol=0.011)

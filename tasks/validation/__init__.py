@@ -1,0 +1,47 @@
+"""Checks loads by themselves, and against the history that they would make. Errors are refused together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.ledger import Ledger
+from previsa.tasks.ledger.posting import post_loads
+from previsa.tasks.reading import Load
+from previsa.tasks.reading.findings import Finding, refuse_errors
+from previsa.tasks.validation.completeness import check_periods, check_volume
+from previsa.tasks.validation.expectations import check_rows
+from previsa.tasks.validation.oddities import find_oddities
+
+# While one of these fails, the dates or the series are not known well enough to judge the history.
+_BASIC = {"spelling", "date", "series", "future", "header"}
+
+
+def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: InputSettings) -> list[Load]:
+    """The loads with what was found about them. Raises DataError if any of it is an error."""
+    found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
+    failed = {finding.check for findings in found for finding in findings if finding.refuses}
+    overall: list[Finding] = []
+    if loads and not failed & _BASIC:
+        draft = post_loads(ledger, loads, settings)
+        for findings, effects in zip(found, draft.findings, strict=True):
+            findings += [] if failed else effects
+        if draft.postings:
+            known = [id(load) for load, _ in draft.known]
+            new = [number for number, load in enumerate(loads) if id(load) not in known]
+            latest = max(new, key=lambda number: (loads[number].last, number))
+            overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed))
+            name = loads[latest].name if len(new) == 1 else f"The {len(new)} files together"
+    own = [(load.name, finding) for load, findings in zip(loads, found, strict=True) for finding in findings]
+    refuse_errors([*own, *((name, finding) for finding in overall)])
+    if overall:
+        found[latest] += overall
+    return [replace(load, checks=tuple(findings)) for load, findings in zip(loads, found, strict=True)]
+
+
+def _check_history(
+    before: Ledger, after: Ledger, load: Load, settings: InputSettings, failed: bool
+) -> list[Finding]:
+    findings = list(check_periods(before, after, load, settings.accept_gaps))
+    if failed or any(finding.refuses for finding in findings):
+        return findings
+    return [*findings, *check_volume(before, after, settings.accept_partial), *find_oddities(before, after)]

@@ -1,0 +1,221 @@
+"""The Great Expectations suite that the rows of each load must pass: ours, then the user's."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from previsa.errors import SettingsError, suggest
+from previsa.models.grain import DAY
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.reading import Load, limits
+from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
+from previsa.tasks.reading.load import today
+from previsa.tasks.reading.numbers import holds_numbers, parse_numbers
+from previsa.tasks.telemetry import turn_off_telemetry
+
+_SEVERITIES: dict[str, Severity] = {"error": "error", "critical": "error", "warning": "warning"}
+_COLUMN_ARGUMENTS = ("column", "column_A", "column_B", "column_list")
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    expectation: str
+    arguments: dict[str, Any]
+    summary: str
+    shown: list[str]  # the columns of the file to quote
+    severity: Severity = "error"
+
+
+def check_rows(load: Load, settings: InputSettings) -> list[Finding]:
+    # Codes, because Great Expectations would turn millions of ids into Python strings.
+    codes = load.rows["unique_id"].cat.codes
+    findings = _run(
+        load, load.rows.assign(unique_id=codes.where(codes >= 0)), list(_own_checks(load, settings))
+    )
+    if settings.expectations:
+        checks = [_users_check(load, given) for given in settings.expectations]
+        findings += _run(load, _users_frame(load, checks), checks)
+    return findings
+
+
+def _own_checks(load: Load, settings: InputSettings) -> Iterator[Check]:
+    layout, not_null, between = (
+        load.layout,
+        "expect_column_values_to_not_be_null",
+        "expect_column_values_to_be_between",
+    )
+    whole_row = [*layout.keys, *layout.dates, layout.quantity]
+    dates = "dates cannot be read, or are not spelled like the others."
+    yield Check("date", not_null, {"column": "ds"}, f"{dates} Fix them, or see --date.", layout.dates)
+    blank = (load.table.cells[layout.quantity] == "").any()
+    advice = (
+        "Fix them, or read blanks as no sales with --accept-gaps." if blank else "Fix them and load again."
+    )
+    yield Check(
+        "quantity", not_null, {"column": "y"}, f"quantities are not numbers. {advice}", [layout.quantity]
+    )
+    yield Check(
+        "series", not_null, {"column": "unique_id"}, f"rows have a blank {listed(layout.keys)}.", whole_row
+    )
+    yield Check(
+        "size",
+        between,
+        {"column": "y", "min_value": -limits.QUANTITY, "max_value": limits.QUANTITY},
+        f"quantities are beyond {limits.QUANTITY:,}, which is the limit. Is it a barcode?",
+        [layout.quantity],
+    )
+    if load.through is None and load.rows["ds"].notna().any():
+        yield Check(
+            "future",
+            between,
+            {"column": "ds", "max_value": (today() + DAY).to_pydatetime()},
+            "sales are dated in the future. Fix the year or the --date-order, or say with --through DATE "
+            "where the real sales end.",
+            layout.dates,
+        )
+    if not layout.itemised and not settings.sum_repeats:
+        yield Check(
+            "repeats",
+            "expect_compound_columns_to_be_unique",
+            {"column_list": ["unique_id", "ds"], "ignore_row_if": "any_value_is_missing"},
+            f"a series has several totals for one {load.grain.noun}. Remove the copies, "
+            "name the columns that "
+            "tell them apart with --key, or add them up with --sum-repeats.",
+            whole_row,
+        )
+
+
+def _users_check(load: Load, given: dict[str, Any]) -> Check:
+    arguments = dict(given)
+    kind, severity = arguments.pop("type", None), arguments.pop("severity", "error")
+    if not isinstance(kind, str) or severity not in ("error", "critical", "warning"):
+        raise SettingsError(
+            f'Each of the expectations needs a type, and a severity of "error" or "warning": {given}.'
+        )
+    roles = {"unique_id": load.layout.keys, "ds": load.layout.dates, "y": [load.layout.quantity]}
+    shown = [
+        column
+        for name in _columns_named(arguments)
+        for column in (roles[name] if name in roles else [load.table.require(name, kind)])
+    ]
+    described = ", ".join(f"{name} = {value}" for name, value in arguments.items())[:200]
+    return Check(kind, kind, arguments, f"{kind} failed ({described}).", shown, _SEVERITIES[severity])
+
+
+def _columns_named(arguments: dict[str, Any]) -> list[str]:
+    values = [arguments[name] for name in _COLUMN_ARGUMENTS if name in arguments]
+    return [str(name) for value in values for name in (value if isinstance(value, list) else [value])]
+
+
+def _users_frame(load: Load, checks: list[Check]) -> pd.DataFrame:
+    """unique_id, ds, y, and the columns of the file that a check names. Labels stay text."""
+    table, layout = load.table, load.layout
+    frame = load.rows.astype({"unique_id": object})
+    for name in {name for check in checks for name in _columns_named(check.arguments)} - set(frame):
+        column = table.require(name, "an expectation")
+        cells = table.cells[column]
+        if column == layout.quantity or [column] == layout.dates:
+            frame[name] = frame["y" if column == layout.quantity else "ds"]
+        elif column not in (*layout.keys, *layout.labels, layout.document) and holds_numbers(cells):
+            frame[name] = parse_numbers(
+                cells, table.stored_numbers.get(column), usual=load.habits.decimal
+            ).values
+        else:
+            frame[name] = cells.astype(object).where(cells != "", None)
+    return frame
+
+
+def _run(load: Load, frame: pd.DataFrame, checks: list[Check]) -> list[Finding]:
+    with _quiet_context() as context:
+        import great_expectations as gx
+
+        suite = gx.ExpectationSuite(
+            "load", [_expectation(check, number) for number, check in enumerate(checks)]
+        )
+        asset = context.data_sources.add_pandas("sales").add_dataframe_asset("load")
+        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
+        style = {"result_format": "SUMMARY", "partial_unexpected_count": 5}
+        results = batch.validate(suite, result_format=style).results
+    by_number = {result.expectation_config.meta["number"]: result for result in results}
+    return [
+        _finding(load, check, by_number[number]) for number, check in enumerate(checks) if number in by_number
+    ]
+
+
+def _expectation(check: Check, number: int) -> Any:
+    from great_expectations.expectations import registry
+
+    known = registry.list_registered_expectation_implementations()
+    kind = next(
+        (name for name in known if name.replace("_", "") == check.expectation.replace("_", "").lower()), None
+    )
+    if kind is None:
+        raise SettingsError(
+            f"There is no expectation {quoted(check.expectation)}.{suggest(check.expectation, known)}"
+        )
+    severity = "critical" if check.severity == "error" else "warning"
+    try:
+        return registry.get_expectation_impl(kind)(
+            **check.arguments | {"severity": severity, "meta": {"number": number}}
+        )
+    except (ValueError, TypeError) as error:
+        raise SettingsError(
+            f"The expectation {kind} cannot be set up: {' '.join(str(error).split())}"
+        ) from None
+
+
+def _finding(load: Load, check: Check, outcome: Any) -> Finding:
+    if outcome.success:
+        return Finding(check.name, check.severity, 0)
+    if not outcome.result:
+        reports = [outcome.exception_info, *(outcome.exception_info or {}).values()]
+        reasons = [
+            report["exception_message"]
+            for report in reports
+            if hasattr(report, "get") and report.get("exception_message")
+        ]
+        raise SettingsError(
+            f"The expectation {check.expectation} cannot run on {load.name}: {''.join(reasons[:1])}"
+        )
+    rows = outcome.result.get("partial_unexpected_index_list")
+    if not rows:
+        return Finding(
+            check.name,
+            check.severity,
+            1,
+            check.summary,
+            [f"found {quoted(outcome.result.get('observed_value'))}"],
+        )
+    marked = np.zeros(len(load.rows), bool)
+    marked[rows] = True
+    examples = load.table.finding(check.name, check.severity, marked, check.shown, "").examples
+    return Finding(check.name, check.severity, outcome.result["unexpected_count"], check.summary, examples)
+
+
+@contextmanager
+def _quiet_context() -> Iterator[Any]:
+    """In memory, with no Data Docs folder, progress bar, log or warning."""
+    turn_off_telemetry()
+    logger = logging.getLogger("great_expectations")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            import great_expectations as gx
+            from great_expectations.data_context.types import base
+
+            config = base.DataContextConfig(
+                store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+                progress_bars=base.ProgressBarsConfig(globally=False),
+                analytics_enabled=False,
+            )
+            yield gx.get_context(project_config=config, mode="ephemeral")
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,74 @@
+"""Reads and stores sales in this process, without Prefect."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.history import history_of
+from previsa.tasks.intake import read_sources
+from previsa.tasks.ledger import append_loads, read_ledger
+from previsa.tasks.ledger.posting import post_loads
+from previsa.tasks.validation import validate_loads
+
+LEDGER = Path("ledger")
+
+
+def write(content, name="sales.csv"):
+    """A frame, text or bytes as a file in the test's folder."""
+    path = Path(name)
+    path.parent.mkdir(exist_ok=True)
+    content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return name
+
+
+def preview(*sources, store=False, **flags):
+    settings, ledger = InputSettings(**flags), read_ledger(LEDGER)
+    loads = validate_loads(
+        read_sources([str(source) for source in sources], ledger, settings), ledger, settings
+    )
+    draft = post_loads(ledger, loads, settings)
+    if store and draft.postings:
+        LEDGER.mkdir(exist_ok=True)
+        append_loads(LEDGER, draft.postings, draft.ledger)
+    return history_of(read_ledger(LEDGER) if store else draft.ledger, len(ledger.entries))
+
+
+def load(content, name="sales.csv", **flags):
+    return preview(write(content, name), store=True, **flags)
+
+
+def read(content, name="sales.csv", **flags):
+    return preview(write(content, name), **flags)
+
+
+def series(history):
+    return {name: list(rows["y"]) for name, rows in history.output.tables["sales"].groupby("unique_id")}
+
+
+def warned(history):
+    """The checks that gave a warning."""
+    return set(history.output.tables["validation"].query("count > 0")["check"])
+
+
+def monthly(start="2023-01-01", **quantities):
+    """sku, month, quantity. None leaves a month without a row."""
+    rows = [
+        (name, month, value)
+        for name, values in quantities.items()
+        for month, value in zip(pd.date_range(start, periods=len(values), freq="MS"), values, strict=True)
+        if value is not None
+    ]
+    return pd.DataFrame(rows, columns=["sku", "month", "quantity"])
+
+
+def invoices(first, last, freq="D", skus=("A", "B"), hours=(9, 15)):
+    """One unit a product at each of `hours`. The same sale has the same number in every extract."""
+    moments = [
+        day + pd.Timedelta(hours=hour) for day in pd.date_range(first, last, freq=freq) for hour in hours
+    ]
+    times = pd.DatetimeIndex(np.repeat(moments, len(skus)))
+    columns = {"invoice": times.strftime("F%y%m%d%H"), "date": times, "sku": list(skus) * len(moments)}
+    return pd.DataFrame(columns).assign(quantity=1)
