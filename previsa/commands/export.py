@@ -1,4 +1,4 @@
-"""Write a table as CSV on stdout, or to a CSV, Parquet or XLSX file."""
+"""Write a table as CSV on stdout, or to a CSV, Parquet or XLSX file; or copy the report or workbook."""
 
 import argparse
 from pathlib import Path
@@ -7,15 +7,17 @@ from previsa.commands import add_settings, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("table", metavar="TABLE", help="forecasts, alarms, orders, leaderboard, sales, ...")
+    parser.add_argument(
+        "table", metavar="TABLE", help="forecasts, alarms, orders, leaderboard, sales, ...; report; workbook"
+    )
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="The ending chooses the format.")
     parser.add_argument("--run", metavar="ID", help="An earlier run, as `previsa runs` lists it.")
     add_settings(parser, "workspace")
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.export import export_table
+    from previsa.tasks.export import export
     from previsa.tasks.workspace import Workspace
 
-    run = Workspace.open(settings_from(arguments).workspace).run(arguments.run)
-    export_table(run.table(arguments.table), arguments.output)
+    workspace = Workspace.open(settings_from(arguments).workspace)
+    export(workspace, arguments.run, arguments.table, arguments.output)
