@@ -2,6 +2,7 @@
 
 import argparse
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from previsa.models.batches import local_runner
 from previsa.models.comparison.anova import repeated_measures
 from previsa.models.panel import Panel
 from previsa.models.stock.evidence import Evidence
-from previsa.models.stock.policy import ITEM_DEFAULTS
+from previsa.models.stock.policy import ITEM_DEFAULTS, Demand, plan_orders
 from previsa.models.stock.predictive import predictive_quantities
 from previsa.models.stock.quantities import (
     SHORT_STEPS,
@@ -29,6 +30,7 @@ from previsa.settings.forecasting import ForecastSettings
 
 LEVEL = 0.9
 PANELS = ("hospital", "m3", "carparts", "cosmetics")
+LEAD_TIMES = (1, 2, 5)
 COVERS = (0.1, 0.25, 0.5, 1, 2, 4)
 
 
@@ -65,6 +67,10 @@ def report(
     rivals["peer, rounded"] = in_units(peer, evidence.whole[rows])
     show("The peer's sample", score(rivals, actual[rows], deviation[rows]))
     compare_approaches(offers, actual, deviation)
+    show(
+        "Order-up-to levels against the held-out demand that they are to cover",
+        order_levels(evidence, actual),
+    )
     show("Simulated over the backtest, lead time and review of one period", policies(evidence))
 
 
@@ -117,11 +123,30 @@ def compare_approaches(offers: dict[str, np.ndarray], actual: np.ndarray, deviat
         show("Bonferroni pairs", tests.pairs)
 
 
+def every_item(evidence: Evidence, lead_time: float) -> pd.DataFrame:
+    given = ITEM_DEFAULTS | {"lead_time": lead_time, "service_level": LEVEL}
+    return pd.DataFrame({"unique_id": evidence.panel.ids, **given})
+
+
+def order_levels(evidence: Evidence, actual: np.ndarray) -> pd.DataFrame:
+    """Beside the textbook's levels, which take the errors of successive periods to be independent."""
+    rows = {}
+    for lead_time in (lead for lead in LEAD_TIMES if lead < evidence.horizon):
+        items, sold = every_item(evidence, lead_time), actual[:, : lead_time + 1].sum(axis=1)
+        ours = Demand.of(evidence, -1, items, evidence.forecast[:, -1], evidence.scale[:, -1])
+        demands = {"coverage": ours, "if independent": replace(ours, correlation=np.zeros(len(items)))}
+        rows[f"lead time {lead_time}"] = {
+            name: (
+                sold <= plan_orders(items, demand, evidence.panel.frequency.season_length)["order_up_to"]
+            ).mean()
+            for name, demand in demands.items()
+        }
+    return pd.DataFrame(rows).T
+
+
 def policies(evidence: Evidence) -> pd.DataFrame:
     """Over all items together, with stock in periods of demand."""
-    given = ITEM_DEFAULTS | {"lead_time": 1.0, "service_level": LEVEL}
-    items = pd.DataFrame({"unique_id": evidence.panel.ids, **given})
-    rows = {}
+    items, rows = every_item(evidence, 1), {}
     for cover in COVERS:
         for policy, played in simulate(evidence, items, cover).groupby("policy", sort=False):
             rows[policy if policy == "previsa" else f"cover {cover}"] = {

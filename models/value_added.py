@@ -1,5 +1,7 @@
 """Forecast value added: what each stage gained on the one before it."""
 
+from math import nan
+
 import pandas as pd
 
 from previsa.models.track_record import freshest
@@ -9,7 +11,7 @@ COLUMNS = {
     "scope": "object",
     "stage": "object",
     "forecasts": "int64",
-    **dict.fromkeys(["wape", "bias", "value_added"], "float64"),
+    **dict.fromkeys(["wape", "bias", "value_added", "absolute_error"], "float64"),
 }
 
 
@@ -19,10 +21,13 @@ def value_added(accuracy: pd.DataFrame) -> pd.DataFrame:
     scopes = {"all": latest, "overridden": latest[latest["forecast"] != latest["statistical"]]}
     rows = []
     for scope, scored in scopes.items():
-        sold, before = scored["y"].abs().sum(), float("nan")
-        for stage, column in STAGES.items() if sold > 0 else ():
+        # Where planners rightly said that nothing would sell, only the error in units can be told.
+        sold, before = scored["y"].abs().sum() or nan, nan
+        for stage, column in STAGES.items() if len(scored) else ():
             errors = scored["y"] - scored[column]
             wape = errors.abs().sum() / sold
-            rows.append((scope, stage, len(scored), wape, errors.sum() / sold, before - wape))
+            rows.append(
+                (scope, stage, len(scored), wape, errors.sum() / sold, before - wape, errors.abs().sum())
+            )
             before = wape
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)

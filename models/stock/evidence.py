@@ -1,6 +1,6 @@
 """Forecasts and their past errors as arrays, and those errors as they stood at an earlier origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
+from previsa.models.tournament.quantiles import ErrorShape
 
 MOST_ORIGINS = 24
 SLOW_CLASSES = ("intermittent", "lumpy", "dead")
@@ -69,6 +70,18 @@ class Evidence:
     def slow(self) -> np.ndarray:
         """(series,): many periods pass without a sale."""
         return np.isin(self.classes, SLOW_CLASSES)
+
+    def only(self, rows: np.ndarray) -> "Evidence":
+        panel = replace(self.panel, ids=self.panel.ids[rows], values=self.panel.values[rows])
+        paths = (part[rows] for part in (self.forecast, self.scale, self.actual))
+        return Evidence(panel, self.classes[rows], self.origins, *paths)
+
+    def calibrated(self, origin: int, levels: np.ndarray) -> np.ndarray:
+        """(series, step): the tournament's quantiles, had it learnt only the errors known at that origin."""
+        outlook, targets = self.outlook(origin), self.origins[:, None] + np.arange(1, self.horizon + 1)
+        shares = 1 / np.bincount(targets.ravel())[targets]
+        shape = ErrorShape.learn(self.forecast, outlook.errors, self.scale, shares)
+        return shape.quantiles(outlook.forecast, outlook.scale, levels)
 
     def outlook(self, origin: int = -1) -> Outlook:
         """As of the `origin`-th origin: nothing that happened later is in it."""

@@ -49,6 +49,11 @@ class Demand:
         correlation = error_correlation(evidence.outlook(origin), evidence.classes, spans)
         return cls(forecast, scale, correlation[rows], evidence.slow[rows], evidence.whole[rows])
 
+    @property
+    def ending(self) -> np.ndarray:
+        """(item,): on its way out, or out of season, so that what is left over will not sell."""
+        return self.forecast[:, -1] == 0
+
     def over(self, span: np.ndarray, span_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mean and variance of the demand in the next `span` periods."""
         shares = np.clip(span[:, None] - np.arange(self.forecast.shape[1]), 0, 1)
@@ -77,7 +82,8 @@ def error_correlation(outlook: Outlook, classes: np.ndarray, spans: np.ndarray) 
 
 
 def periods_needed(items: pd.DataFrame) -> int:
-    return int(np.ceil((items["lead_time"] + items["review_period"]).to_numpy().max(initial=1)))
+    """Far enough to see at least one period after each item's order arrives."""
+    return int(np.ceil((items["lead_time"] + items["review_period"].clip(lower=1)).to_numpy().max(initial=1)))
 
 
 def extend(forecast: np.ndarray, scale: np.ndarray, steps: int, season: int) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +129,14 @@ def plan_orders(items: pd.DataFrame, demand: Demand, season: int) -> pd.DataFram
         }
     )
     levels = (orders[name].to_numpy() for name in ("stock_position", "reorder_point", "order_up_to"))
-    return orders.assign(order_now=OrderRule.of(items, demand.whole).order(*levels))
+    rule = OrderRule.of(items, demand.whole)
+    # Sales that are missed before the order arrives are no reason to buy an item that is ending.
+    left = demand.forecast.sum(axis=1) - lead_demand
+    useful = np.where(left > TOLERANCE, left + orders["safety_stock"], 0) - orders["stock_position"].clip(
+        upper=0
+    )
+    most = np.where(demand.ending, rule.round_up(useful.to_numpy()), np.inf)
+    return orders.assign(order_now=np.minimum(rule.order(*levels), most))
 
 
 def economic_quantities(items: pd.DataFrame, rate: np.ndarray) -> dict[str, np.ndarray]:
@@ -147,8 +160,7 @@ def _lot_size(
     factors = [np.nan_to_num(economic[name] / plain, nan=1) for name in ("eoq_backorders", "eoq_production")]
     review = items["review_period"].to_numpy()
     lot = np.where(np.isnan(plain), rate * np.where(review > 0, review, 1), plain * factors[0] * factors[1])
-    # An item on its way out should not be bought beyond what is left to sell.
-    lot = np.where(demand.forecast[:, -1] == 0, np.minimum(lot, demand.forecast.sum(axis=1)), lot)
+    lot = np.where(demand.ending, np.minimum(lot, demand.forecast.sum(axis=1)), lot)
     return OrderRule.of(items, demand.whole).round_up(lot)
 
 

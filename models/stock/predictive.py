@@ -23,19 +23,6 @@ def predictive_quantities(outlook: Outlook, classes: np.ndarray, levels: np.ndar
     return np.maximum(outlook.forecast + margins, 0)
 
 
-def pooled_quantities(outlook: Outlook, classes: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(series, step): from the standardised errors of the whole class.
-
-    This is what a calibrated quantile would have been at an earlier origin, from the errors known then.
-    """
-    multiples = np.empty(outlook.forecast.shape)
-    for name in np.unique(classes):
-        members = classes == name
-        for step in range(multiples.shape[1]):
-            multiples[members, step] = _at(_pool(outlook.standardised[members], step), levels[members])
-    return np.maximum(outlook.forecast + multiples * outlook.scale, 0)
-
-
 def error_quantile(sample: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Each row's quantile: from a normal fit if the row looks normal, otherwise the empirical one."""
     ordered = np.sort(sample, axis=1)

@@ -8,15 +8,19 @@ import pandas as pd
 from previsa.models.batches import BatchRunner
 from previsa.models.stock.distributions import demand_quantile, fit_distribution
 from previsa.models.stock.evidence import Evidence, Outlook
-from previsa.models.stock.predictive import pooled_quantities, predictive_quantities
+from previsa.models.stock.predictive import predictive_quantities
 from previsa.models.stock.prescriptive import Job, prescriptive_quantities
 
 METHODS = ("calibrated", "predictive", "prescriptive", "counts")
 CALIBRATED, PREDICTIVE, PRESCRIPTIVE, COUNTS = range(4)
 SHORT_STEPS = 3
 WARM_UP_ORIGINS = 3  # they only supply the first errors
-FEWEST_SERIES = 5
-STANDARD_ERRORS = 2.0  # by which a challenger must win
+FEWEST_SERIES = 10
+MOST_SERIES = 300  # of a class, in the trial; so it costs the same for any size of catalogue
+# A challenger must save this share of the loss, with this many standard errors to spare,
+LEAST_SAVING, STANDARD_ERRORS = 0.01, 2.0
+# and may not buy that by missing the service level by much more than the incumbent does.
+COVERAGE_SLACK = 0.03
 TRIAL_COLUMNS = {
     **dict.fromkeys(["demand_class", "steps", "method"], "object"),
     "series": "int64",
@@ -40,7 +44,10 @@ def choose_quantities(
     evidence: Evidence, calibrated: np.ndarray, levels: np.ndarray, run_batches: BatchRunner
 ) -> Quantities:
     """`calibrated` is the tournament's own quantile at `levels`: it stands unless clearly beaten."""
-    choice, trials = _choose(evidence, *_try_methods(evidence, levels, run_batches))
+    rows = _sample(evidence.classes)
+    sample = evidence.only(rows)
+    winners, trials = _choose(sample, levels[rows], *_try_methods(sample, levels[rows], run_batches))
+    choice = np.array([winners[name] for name in evidence.classes])
     outlook = evidence.outlook()
     offers = np.full((len(METHODS), *calibrated.shape), np.nan)
     offers[CALIBRATED], offers[COUNTS] = calibrated, count_quantities(evidence, outlook, levels)
@@ -73,6 +80,14 @@ def prescribe(
     return prescriptive_quantities(job, run_batches)
 
 
+def _sample(classes: np.ndarray) -> np.ndarray:
+    """Rows spread evenly over each class."""
+    members = [np.flatnonzero(classes == name) for name in np.unique(classes)]
+    return np.unique(
+        np.concatenate([rows[np.arange(MOST_SERIES) * len(rows) // MOST_SERIES] for rows in members])
+    )
+
+
 def _try_methods(
     evidence: Evidence, levels: np.ndarray, run_batches: BatchRunner
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +97,7 @@ def _try_methods(
     whole = evidence.whole
     for column, origin in enumerate(tried):
         outlook = evidence.outlook(origin)
-        offers[CALIBRATED, :, column] = pooled_quantities(outlook, evidence.classes, levels)
+        offers[CALIBRATED, :, column] = evidence.calibrated(origin, levels)
         offers[PREDICTIVE, :, column] = predictive_quantities(outlook, evidence.classes, levels)
         offers[COUNTS, :, column] = count_quantities(evidence, outlook, levels)
     if len(tried):
@@ -99,29 +114,37 @@ def _try_methods(
     return loss, np.where(np.isnan(loss), np.nan, actual <= offers)
 
 
-def _choose(evidence: Evidence, loss: np.ndarray, covered: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
+def _choose(
+    evidence: Evidence, levels: np.ndarray, loss: np.ndarray, covered: np.ndarray
+) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
     """One method for each demand class and range of steps: a dozen origins cannot choose for one series."""
-    choice = np.full((len(evidence.classes), evidence.horizon), CALIBRATED)
-    rows = []
+    winners, rows = {}, []
     for name in np.unique(evidence.classes):
-        members = evidence.classes == name
+        members, winners[name] = evidence.classes == name, np.full(evidence.horizon, CALIBRATED)
         for label, steps in {"short": slice(SHORT_STEPS), "long": slice(SHORT_STEPS, None)}.items():
             losses, hits = loss[:, members, :, steps], covered[:, members, :, steps]
             incumbent = COUNTS if evidence.slow[members].all() else CALIBRATED
-            gains = [_sure_gain(losses[incumbent] - challenger) for challenger in losses]
+            surplus = np.ma.masked_invalid(hits - levels[members, None, None]).mean(axis=(1, 2, 3))
+            short = np.maximum(-surplus.filled(0), 0)
+            gains = [
+                _sure_gain(losses[incumbent], challenger)
+                if missed <= short[incumbent] + COVERAGE_SLACK
+                else 0
+                for challenger, missed in zip(losses, short, strict=True)
+            ]
             winner = int(np.argmax(gains)) if max(gains) > 0 else incumbent
-            choice[members, steps] = winner
+            winners[name][steps] = winner
             for method, scored in enumerate(np.isfinite(losses)):
                 if scored.any():
                     series = scored.any(axis=(1, 2)).sum()
                     figures = (losses[method][scored].mean(), hits[method][scored].mean())
                     rows.append((name, label, METHODS[method], series, *figures, method == winner))
-    return choice, pd.DataFrame(rows, columns=list(TRIAL_COLUMNS)).astype(TRIAL_COLUMNS)
+    return winners, pd.DataFrame(rows, columns=list(TRIAL_COLUMNS)).astype(TRIAL_COLUMNS)
 
 
-def _sure_gain(saved: np.ndarray) -> float:
+def _sure_gain(incumbent: np.ndarray, challenger: np.ndarray) -> float:
     """A lower bound on the mean saving. One odd series or one odd period should not carry the choice."""
-    saving = np.ma.masked_invalid(saved)  # (series, origin, step)
+    saving = np.ma.masked_invalid((1 - LEAST_SAVING) * incumbent - challenger)  # (series, origin, step)
     if saving.count() == 0:
         return 0.0
     by_series, by_origin = (saving.mean(axis=axes).compressed() for axes in ((1, 2), (0, 2)))
