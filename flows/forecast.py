@@ -42,7 +42,7 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
 def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) -> Run:
     previous = workspace.current()
     loads = validate(loads, workspace, settings)
-    plans = read_plans(loads, previous, settings)
+    plans = read_plans(loads, workspace, settings)
     history = update_ledger(loads, workspace, settings)
     monitoring = monitor(history, previous, settings)
     planned = inherit(history, plans)

@@ -5,25 +5,26 @@ from dataclasses import replace
 import pandas as pd
 
 from previsa.models.overrides import ancestors, inherit_history
-from previsa.models.periods import MONTHLY
 from previsa.settings import Settings
 from previsa.tasks.history import History
+from previsa.tasks.ingestion import history_with
 from previsa.tasks.planning.columns import Naming
 from previsa.tasks.planning.item_file import read_items
 from previsa.tasks.planning.override_file import read_overrides
 from previsa.tasks.planning.plans import Plans
 from previsa.tasks.reading import Load
-from previsa.tasks.runs import Run
 from previsa.tasks.step import step
+from previsa.tasks.workspace import Workspace
 
 
 @step("Read plans")
-def read_plans(loads: list[Load], previous: Run | None, settings: Settings) -> Plans:
+def read_plans(loads: list[Load], workspace: Workspace, settings: Settings) -> Plans:
     """The previous run's plans, with the files that this run was given. A bad file is refused here."""
-    plans = Plans.left_by(previous)
+    plans = Plans.left_by(workspace.current())
     if not (settings.items or settings.overrides):
         return plans
-    naming = Naming(loads[0].keys if loads else [], MONTHLY, 0)
+    history = history_with(loads, workspace, settings)
+    naming = Naming(history.keys, history.panel.frequency, history.panel.origin.weekday())
     if settings.items:
         plans = plans.with_items(*read_items(settings.items, naming, settings))
     if settings.overrides:
