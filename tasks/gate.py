@@ -12,6 +12,10 @@ from previsa.tasks.step import Output, step
 
 _KEPT = "Nothing was published, and the earlier results stand."
 _ROUNDING = 1e-9
+_QUANTITIES = {
+    "decisions": ["quantity"],
+    "orders": ["safety_stock", "reorder_point", "order_up_to", "order_quantity"],
+}
 
 
 @step("Check output")
@@ -49,10 +53,12 @@ def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list
     }
     found = {"a period without a forecast": periods.index[periods < horizon]}
     found |= {fault: forecasts.loc[rows, "unique_id"].unique() for fault, rows in broken.items()}
-    if "decisions" in tables:
-        decisions = tables["decisions"]
-        usable = decisions["quantity"].between(0, np.inf, inclusive="left")
-        found["a quantity to stock that is negative or not finite"] = decisions["unique_id"][~usable].unique()
+    for name in _QUANTITIES.keys() & tables.keys():
+        units = tables[name][_QUANTITIES[name]].to_numpy(float)
+        usable = (np.isfinite(units) & (units >= 0)).all(axis=1)
+        found[f"a quantity in {name} that is negative or not finite"] = tables[name]["unique_id"][
+            ~usable
+        ].unique()
     return [
         f'- {len(series):,} series with {fault}, such as "{series[0]}"'
         for fault, series in found.items()

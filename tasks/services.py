@@ -14,6 +14,7 @@ from previsa.console import log
 from previsa.errors import SettingsError
 from previsa.redaction import redact
 from previsa.settings import Settings
+from previsa.tasks.database import database
 from previsa.tasks.serving import servers
 from previsa.tasks.telemetry import turn_off_telemetry
 from previsa.tasks.workspace import Workspace, locked_workspace
@@ -24,11 +25,12 @@ _RECORD_SECONDS = 120
 @contextmanager
 def services(settings: Settings) -> Iterator[None]:
     """Enter this before Prefect is imported, which reads its settings once."""
+    database(settings)
     with locked_workspace(settings.workspace) as workspace, ExitStack() as stack:
         prepare_environment(workspace)
         if url := own_prefect_api():
             stack.enter_context(connected(url, servers.prefect_login(settings)))
-        elif served := servers.served_at(workspace):
+        elif (served := servers.served_at(workspace)) and served.prefect_api:
             log.info("Using the Prefect server of `previsa serve`")
             stack.enter_context(connected(served.prefect_api, servers.prefect_login(settings)))
         else:

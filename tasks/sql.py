@@ -7,9 +7,10 @@ import sqlalchemy as sa
 from pandas.api import types
 
 from previsa.console import counted, log
-from previsa.errors import PrevisaError, SettingsError
+from previsa.errors import PrevisaError
 from previsa.redaction import redact
 from previsa.settings import Settings
+from previsa.tasks.database import database
 from previsa.tasks.runs import Run
 from previsa.tasks.step import step
 from previsa.tasks.workspace import Workspace
@@ -23,8 +24,7 @@ def publish_to_sql(run: Run, workspace: Workspace, settings: Settings) -> None:
 
 
 def update_sql(run: Run, workspace: Workspace, settings: Settings) -> None:
-    if settings.publish_to:
-        engine = database(settings.publish_to.get_secret_value())
+    if engine := database(settings):
         try:
             with engine.begin() as connection:
                 _replace_tables(connection, run, settings.project.replace("-", "_"))
@@ -38,21 +38,6 @@ def update_sql(run: Run, workspace: Workspace, settings: Settings) -> None:
             ) from error
         log.info("SQL: %s written to %s", counted(len(run.table_names), "table"), engine.url)
     workspace.settle("sql")
-
-
-def database(url: str) -> sa.Engine:
-    try:
-        parsed = sa.make_url(url)
-        if parsed.drivername in ("postgres", "postgresql"):
-            parsed = parsed.set(drivername="postgresql+psycopg")
-        return sa.create_engine(parsed, poolclass=sa.NullPool, hide_parameters=True)
-    except (sa.exc.ArgumentError, ValueError):
-        example = "postgresql://user@host/database"
-        raise SettingsError(f'The setting "publish_to" is no SQLAlchemy URL, such as {example}.') from None
-    except ImportError as error:
-        raise SettingsError(
-            f'"publish_to" needs the driver {error.name}. For PostgreSQL: pip install "previsa[postgres]".'
-        ) from None
 
 
 def _replace_tables(connection: sa.Connection, run: Run, prefix: str) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
@@ -25,6 +25,7 @@ _OWN_NAMES = ("ledger", "runs", "current", "report.html", "checkpoints", "prefec
 
 # Work that was begun and must be finished, whatever happens to the process.
 Debt = Literal["run", "mlflow", "sql"]
+DEBTS: tuple[Debt, ...] = get_args(Debt)
 
 
 @dataclass(frozen=True)

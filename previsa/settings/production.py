@@ -1,8 +1,11 @@
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import available_timezones
 
-from pydantic import Field, SecretStr, field_serializer, field_validator
+from cronsim import CronSim, CronSimError
+from pydantic import Field, SecretStr, field_validator
 
-from previsa.redaction import redact
+from previsa.errors import suggest
 from previsa.settings.section import Section
 
 
@@ -23,6 +26,9 @@ class ProductionSettings(Section):
     )
     publish_to: SecretStr | None = Field(
         default=None, description="SQLAlchemy URL of a database that also receives the tables."
+    )
+    mlflow_ui: str | None = Field(
+        default=None, description="Address of MLflow's UI for links, if browsers reach it under another name."
     )
     dask_scheduler: str | None = Field(
         default=None, description="Address of a Dask scheduler that runs the batches, as tcp://host:8786."
@@ -45,13 +51,26 @@ class ServeSettings(Section):
     mlflow_port: int = Field(default=5000, ge=1, le=65535, description="Port of MLflow's UI, on loopback.")
     auth: SecretStr | None = Field(default=None, description="user:password that Prefect asks for.")
 
+    @field_validator("cron")
+    @classmethod
+    def _is_a_schedule(cls, cron: str) -> str:
+        try:
+            if len(cron.split()) == 5 and next(CronSim(cron, datetime(2000, 1, 1)), None):
+                return cron
+        except CronSimError as error:
+            raise ValueError(f'{error}, where "0 6 3 * *" is 06:00 on the 3rd') from None
+        raise ValueError("it needs five fields that match some time: minute, hour, day, month and weekday")
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_time_zone(cls, name: str) -> str:
+        if name != "UTC" and name not in (known := available_timezones()):
+            raise ValueError(f"there is no such time zone.{suggest(name, known)}".removesuffix("."))
+        return name
+
     @field_validator("auth")
     @classmethod
     def _is_a_login(cls, auth: SecretStr | None) -> SecretStr | None:
         if auth is not None and not all(auth.get_secret_value().partition(":")):
             raise ValueError("it must read user:password")
         return auth
-
-    @field_serializer("pull")
-    def _without_passwords(self, sources: list[str]) -> list[str]:
-        return [redact(source) for source in sources]

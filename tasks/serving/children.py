@@ -16,7 +16,7 @@ from pathlib import Path
 
 import psutil
 
-from previsa.errors import PrevisaError
+from previsa.errors import PrevisaError, SettingsError
 
 START_SECONDS = 300
 _LOG_BYTES = 5_000_000
@@ -34,17 +34,31 @@ class Child:
         descriptors: Sequence[int] = (),
     ) -> None:
         self.name, self.log = name, log
+        self._command, self._environment, self._descriptors = command, environment, descriptors
+        self.process = self._start()
+
+    def __enter__(self) -> "Child":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def restart(self) -> None:
+        self.stop()
+        self.process = self._start()
+
+    def _start(self) -> subprocess.Popen[bytes]:
         self.trim_log()
         with ExitStack() as stack:
-            output = stack.enter_context(log.open("ab")) if log else None
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, *command],
-                env=environment,
-                cwd=log.parent if log else None,
+            output = stack.enter_context(self.log.open("ab")) if self.log else None
+            return subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, *self._command],
+                env=self._environment,
+                cwd=self.log.parent if self.log else None,
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
-                pass_fds=descriptors,
+                pass_fds=self._descriptors,
                 start_new_session=True,
             )
 
@@ -56,7 +70,8 @@ class Child:
         deadline = time.monotonic() + START_SECONDS
         while not ready():
             if not self.alive or time.monotonic() > deadline:
-                raise PrevisaError(f"{self.name} did not start.{self._last_words()}")
+                kind = SettingsError if self.process.poll() == SettingsError.exit_status else PrevisaError
+                raise kind(f"{self.name} did not start.{self._last_words()}")
             time.sleep(0.05)
 
     def trim_log(self) -> None:

@@ -1,4 +1,4 @@
-"""Starts the Prefect and MLflow servers of a workspace, and finds those that are running."""
+"""Starts the Prefect server of a workspace, and finds the servers that are running."""
 
 import ipaddress
 import json
@@ -17,6 +17,7 @@ from previsa.tasks.serving.children import Child
 from previsa.tasks.workspace import Workspace
 
 LOOPBACK = "127.0.0.1"
+_ADDRESSES = "serving.json"
 # Present until the database is whole: Prefect cannot resume a first migration that was interrupted.
 _CREATING = "creating"
 # These would empty the server's log, or point it at the database of another server.
@@ -30,27 +31,38 @@ _TEMPORARY = {
 
 @dataclass(frozen=True)
 class Addresses:
-    """Where `previsa serve` can be reached from this machine."""
+    """Where this machine reaches the servers of `previsa serve`. None stands for the user's own."""
 
-    prefect_api: str
+    prefect_api: str | None
     mlflow_ui: str | None
 
     def announce(self, workspace: Workspace) -> None:
-        write_json(workspace.prefect_home / "serving.json", asdict(self))
+        write_json(workspace.prefect_home / _ADDRESSES, asdict(self))
+
+    @staticmethod
+    def withdraw(workspace: Workspace) -> None:
+        (workspace.prefect_home / _ADDRESSES).unlink(missing_ok=True)
+
+    @classmethod
+    def read(cls, workspace: Workspace) -> "Addresses | None":
+        try:
+            return cls(**json.loads((workspace.prefect_home / _ADDRESSES).read_text(encoding="utf-8")))
+        except FileNotFoundError:
+            return None
 
 
 def serving_lock(workspace: Workspace) -> FileLock:
     """Held by `previsa serve` for as long as it lives."""
-    return FileLock(workspace.root / ".serving", blocking=False)
+    return FileLock(workspace.root / ".serving", timeout=0)
 
 
 def served_at(workspace: Workspace) -> Addresses | None:
-    """The addresses of the `previsa serve` that is up on this workspace. Needs the workspace's lock."""
+    """The addresses of the `previsa serve` that is up on this workspace."""
     try:
         with serving_lock(workspace):
             return None
     except Timeout:
-        return Addresses(**json.loads((workspace.prefect_home / "serving.json").read_text(encoding="utf-8")))
+        return Addresses.read(workspace)
 
 
 def is_loopback(host: str) -> bool:
@@ -80,15 +92,15 @@ def address_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def answers(url: str) -> bool:
+def answers(url: str, seconds: float = 1) -> bool:
     try:
-        return httpx.get(url, timeout=1, trust_env=False, verify=False).is_success
+        return httpx.get(url, timeout=seconds, trust_env=False, verify=False).is_success
     except httpx.TransportError:
         return False
 
 
 def start_prefect(
-    workspace: Workspace, listener: socket.socket, login: str | None, *, temporary: bool
+    workspace: Workspace, listener: socket.socket, login: str | None, *, temporary: bool = False
 ) -> Child:
     home = workspace.prefect_home
     home.mkdir(exist_ok=True)
@@ -118,11 +130,3 @@ def wait_for_prefect(server: Child, workspace: Workspace, api: str) -> None:
             f"{error}\nIf its database is damaged, delete {workspace.prefect_home}: it holds no results."
         ) from None
     (workspace.prefect_home / _CREATING).unlink(missing_ok=True)
-
-
-def start_mlflow(workspace: Workspace, store: str, artifacts: str, port: int) -> Child:
-    # With MLflow's defaults this would be 16 processes and 2.5 GB.
-    command = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
-    command += ["--backend-store-uri", store, "--default-artifact-root", artifacts, "--no-serve-artifacts"]
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    return Child("MLflow's UI", command, environment, workspace.prefect_home / "mlflow-ui.log")

@@ -55,7 +55,7 @@ def update_mlflow(current: Run, workspace: Workspace, settings: Settings) -> str
     workspace.settle("mlflow")
     if late := [run for run in missing if run != current]:
         log.info("MLflow: made up the log of %s", counted(len(late), "earlier run"))
-    address = mlflow_store.ui_address(workspace)
+    address = (settings.mlflow_ui or "").rstrip("/") or mlflow_store.ui_address(workspace)
     return f"{address}/#/experiments/{experiment}/runs/{logged[current.uid]}" if address else None
 
 

@@ -9,7 +9,8 @@ from urllib.parse import urlsplit
 from sqlalchemy import URL, NullPool, create_engine, event
 
 from previsa.tasks.atomic import staged
-from previsa.tasks.serving.servers import served_at
+from previsa.tasks.serving.children import Child
+from previsa.tasks.serving.servers import LOOPBACK, listen, served_at
 from previsa.tasks.telemetry import turn_off_telemetry
 from previsa.tasks.workspace import Workspace
 
@@ -66,16 +67,29 @@ def connect(workspace: Workspace) -> "MlflowClient":
     return MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
 
 
+def start_ui(workspace: Workspace, port: int) -> Child:
+    """Always on loopback: MLflow asks for no login."""
+    listen(LOOPBACK, port, "--mlflow-port").close()
+    _create_database(workspace)
+    _follow_move(workspace)
+    # With MLflow's defaults this would be 16 processes and 2.5 GB.
+    command = ["mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1"]
+    command += ["--backend-store-uri", tracking_uri(workspace), "--no-serve-artifacts"]
+    command += ["--default-artifact-root", (workspace.root / _ARTIFACTS).as_uri()]
+    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    return Child("MLflow's UI", command, environment, workspace.prefect_home / "mlflow-ui.log")
+
+
 def _is_database(uri: str) -> bool:
     return urlsplit(uri).scheme.partition("+")[0] in _DATABASES
 
 
 def _create_database(workspace: Workspace) -> None:
     """MLflow cannot open a database whose first migration was interrupted, so it is built aside."""
-    from mlflow.store.db.utils import _initialize_tables
-
     if (workspace.root / "mlflow.db").exists():
         return
+    from mlflow.store.db.utils import _initialize_tables
+
     with staged(workspace.root / "mlflow.db") as draft:
         engine = create_engine(URL.create("sqlite", database=str(draft)))
         event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = OFF"))

@@ -1,0 +1,38 @@
+"""The run that the schedule, the inbox or an outside event starts."""
+
+from previsa.console import log
+from previsa.flows.forecast import run_pipeline
+from previsa.settings import load_settings
+from previsa.tasks.flow_runs import pipeline_flow
+from previsa.tasks.serving.duty import (
+    catch_up,
+    demand_run,
+    fail_if_refused,
+    no_retry_if_refused,
+    spoken_failures,
+)
+from previsa.tasks.serving.intake import load_inbox, pull_sources
+from previsa.tasks.summary import describe_run
+from previsa.tasks.workspace import locked_workspace
+
+
+@pipeline_flow("previsa-unattended")
+def unattended_flow(only_if_new: bool = False) -> None:
+    """Loads the inbox and the `pull` sources, and publishes a run.
+
+    Args:
+        only_if_new: Publish only if sales are new or an earlier run was left unfinished.
+    """
+    with spoken_failures():
+        settings, run = load_settings(), None
+        with locked_workspace(settings.workspace) as workspace:
+            if not only_if_new:
+                demand_run(workspace)
+            refusals = load_inbox(workspace, settings) + pull_sources(workspace, settings)
+            if workspace.owes("run"):
+                with no_retry_if_refused(workspace):
+                    run = run_pipeline([], workspace, settings)
+                log.info("%s", describe_run(run))
+            else:
+                catch_up(workspace, settings)
+        fail_if_refused(refusals, run.label if run else None)

@@ -1,0 +1,60 @@
+"""What an unattended run has to do, and how it ends."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from previsa.console import log, show_log
+from previsa.errors import DataError, PrevisaError, SettingsError
+from previsa.settings import Settings
+from previsa.tasks.flow_runs import name_flow_run
+from previsa.tasks.serving.schedule import note_tick
+from previsa.tasks.sql import publish_to_sql
+from previsa.tasks.tracking.mlflow_log import log_to_mlflow
+from previsa.tasks.workspace import Workspace
+
+
+@contextmanager
+def spoken_failures() -> Iterator[None]:
+    """Nobody catches this run's error to print it, and Prefect's console is silenced."""
+    show_log()
+    try:
+        yield
+    except PrevisaError as error:
+        log.error("%s", error)
+        raise
+    except Exception:
+        log.exception("The run failed.")
+        raise
+
+
+def demand_run(workspace: Workspace) -> None:
+    """Makes a run due even if no sales are new, as the schedule does."""
+    if any(workspace.ledger.iterdir()):
+        workspace.owe("run")
+    note_tick(workspace)
+
+
+@contextmanager
+def no_retry_if_refused(workspace: Workspace) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, SettingsError):
+        workspace.settle("run")
+        raise
+
+
+def catch_up(workspace: Workspace, settings: Settings) -> None:
+    """With nothing to publish, brings MLflow and the SQL tables up to the current run."""
+    name_flow_run("nothing new")
+    log.info("No new sales, so no new run")
+    if run := workspace.current():
+        if workspace.owes("mlflow"):
+            log_to_mlflow(run, workspace, settings)
+        if workspace.owes("sql"):
+            publish_to_sql(run, workspace, settings)
+
+
+def fail_if_refused(refusals: list[str], published: str | None) -> None:
+    if refusals:
+        name_flow_run(f"{published}, with sales refused" if published else "sales refused")
+        raise DataError("\n\n".join(refusals))
