@@ -104,7 +104,9 @@ def _quarantining(path: Path, workspace: Workspace, refusals: list[str]) -> Iter
 
 def _quarantine(path: Path, error: Exception, workspace: Workspace) -> str:
     reason = redact(str(error) if isinstance(error, PrevisaError) else f"{path.name}: {error!r}")
-    return f"{reason}\nThe file is now in {inbox.quarantine(path, reason, workspace)}."
+    folder = inbox.quarantine(path, reason, workspace)
+    log.warning("%s was refused, and is now in %s with the reason.", path.name, folder)
+    return reason
 
 
 def _is_the_files_fault(error: Exception) -> bool:
