@@ -1,7 +1,9 @@
 """Reads a list of overrides, or the changes that a planner made to their workbook."""
 
+from dataclasses import replace
 from graphlib import CycleError
 from pathlib import Path
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -21,6 +23,7 @@ from previsa.tasks.planning.columns import (
 )
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import Grid
+from previsa.tasks.reading.header import HEADER_SEARCH_ROWS
 from previsa.tasks.reading.pivots import VALUE
 from previsa.tasks.reading.side_files import SideFile, read_side_file
 from previsa.tasks.reading.sources import open_source
@@ -44,7 +47,8 @@ def read_overrides(
     sheets = {grid.sheet: grid for grids in files for grid in grids}
     if PUBLISHED_SHEET in sheets:
         edited, published = (_sheet(path, sheets, name, settings) for name in (EDITED_SHEET, PUBLISHED_SHEET))
-        source = f"{path.name}, from run {''.join(_text(published, published.table.find('run'))[:1])}"
+        # Next month's workbook may have the same name, but not the same published numbers.
+        source = f"{path.name} #{crc32(published.table.cells.to_csv().encode()):08x}"
         overrides, warnings = _edit(standing, edited, published, source, naming), []
     else:
         overrides, warnings = _read_list(read_side_file(path, settings, sheet="Overrides"), naming)
@@ -114,11 +118,17 @@ def _edit(
 
 
 def _sheet(path: Path, sheets: dict[str | None, Grid], name: str, settings: Settings) -> SideFile:
-    table = table_in(sheets[name]) if name in sheets else None
-    if table is None or not table.find("unique_id"):
+    """The header is known, so no row is judged by its looks: an emptied one could pass for a footer."""
+    grid = sheets.get(name, Grid(path.name, pd.DataFrame()))
+    rows, columns = np.nonzero((grid.cells[:HEADER_SEARCH_ROWS] == "unique_id").to_numpy(bool))
+    if not len(rows):
         raise DataError(f'{path.name} needs its sheet "{name}", with the column unique_id. Put them back.')
-    side = SideFile(table, settings)
-    return side.only(_text(side, table.find("unique_id")) != "")
+    kept = (grid.cells[columns[0]] != "").to_numpy(bool) & (np.arange(len(grid.cells)) > rows[0])
+    stored = {number: flags[kept] for number, flags in grid.stored_numbers.items()}
+    header = grid.cells.iloc[rows[0]].tolist()
+    table = table_in(replace(grid, cells=grid.cells[kept], stored_numbers=stored, header=header))
+    assert table is not None
+    return SideFile(table, settings)
 
 
 def _numbers_across(side: SideFile, ends: pd.DataFrame, naming: Naming) -> pd.DataFrame | None:

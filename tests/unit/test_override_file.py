@@ -33,7 +33,7 @@ def hand_back(rows, standing=None, header=HEADER, name="planner.xlsx", published
         book.active.append(row)
     hidden = book.create_sheet("Published")
     hidden.sheet_state = "hidden"
-    for row in ([*HEADER, "run"], *([*row, "r0001"] for row in published)):
+    for row in (HEADER, *published):
         hidden.append(row)
     book.save(name)
     return read(name, standing)[0]
@@ -130,6 +130,12 @@ def test_an_emptied_cell_withdraws_its_override():
     standing = read_text("unique_id,ds,forecast,phase_out\nB,2024-05,30,2025-01\nB,2024-06,40,\n")
     published = [["B", 30, 40, None, datetime(2025, 1, 1), None]]
     assert brief(hand_back([["B", None, 40]], standing, published=published)) == [("B", JUNE, 40)]
+
+
+def test_a_last_row_that_was_emptied_is_no_footer():
+    standing = read_text("unique_id,ds,forecast\nTotal care soap,2024-05,30\n")
+    published = [*PUBLISHED, ["Total care soap", 30, 40]]
+    assert hand_back([*PUBLISHED, ["Total care soap"]], standing, published=published).empty
 
 
 def test_a_workbook_takes_a_phase_out_and_a_successor_whose_name_is_a_number():
