@@ -21,9 +21,11 @@ def assemble(history: History, monitoring: Monitoring, tournament: Tournament, d
     own = replace(tournament, forecasts=forecasts.assign(forecast=forecasts["statistical"]))
     watched = remember(monitoring.review, own, forecasts["forecast"].to_numpy(), panel, monitoring.members)
     issued = track_record.issue(monitoring.issued, forecasts, panel)
+    one_step = tournament.backtest.loc[tournament.backtest["step"] == 1, ["unique_id", "ds", "y", "forecast"]]
+    record = {"issued": issued, "backtest": one_step}
     modelled = Output(
         tables={"leaderboard": tournament.leaderboard, "series": series, **tournament.tables},
-        state={"record.issued": issued} | _named("monitor", watched) | _named("tournament", tournament.state),
+        state=_named("record", record) | _named("monitor", watched) | _named("tournament", tournament.state),
         metrics={
             "series": len(series),
             "forecasts": len(forecasts),

@@ -81,10 +81,10 @@ def announce_alarms(monitoring: Monitoring, run: Run) -> None:
     alarms = monitoring.review.new_alarms.drop_duplicates("unique_id")
     if alarms.empty:
         return
-    root = run.path.parent.parent
+    project = run.manifest["settings"]["project"]
     emit_event(
         ALARM_EVENT,
-        resource={"prefect.resource.id": f"previsa.alarms.{root.name}", "prefect.resource.name": root.name},
+        resource={"prefect.resource.id": f"previsa.project.{project}", "prefect.resource.name": project},
         payload={
             "run": run.id,
             "period": run.frequency.label(run.origin),
