@@ -19,6 +19,11 @@ class Frequency:
     def shift(self, start: pd.Timestamp, periods: int) -> pd.Timestamp:
         return start + pd.DateOffset(months=self.months * periods, days=self.days * periods)
 
+    def shift_each(self, starts: pd.Series, periods: pd.Series) -> np.ndarray:
+        unit, length = ("M", self.months) if self.months else ("D", self.days)
+        moved = starts.to_numpy().astype(f"datetime64[{unit}]") + periods.to_numpy(np.int64) * length
+        return moved.astype("datetime64[ns]")
+
     def periods(self, first: pd.Timestamp, count: int) -> pd.DatetimeIndex:
         return pd.DatetimeIndex([self.shift(first, step) for step in range(count)], dtype="datetime64[ns]")
 

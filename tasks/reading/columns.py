@@ -7,7 +7,7 @@ from previsa.settings.inputs import InputSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.dates import month_number, spelling_of
 from previsa.tasks.reading.findings import listed
-from previsa.tasks.reading.grid import sample
+from previsa.tasks.reading.grid import rewrite, sample
 from previsa.tasks.reading.load import Habits, Layout
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.pivots import PERIOD, SERIES, VALUE, unpivot_periods, unpivot_series
@@ -49,13 +49,8 @@ def date_text(table: Table, columns: list[str]) -> pd.Series:
     text, *parts = (table.cells[column] for column in columns)
     for column, part in zip(columns[1:], parts, strict=True):
         mark = "W" if v.words(column) & v.WEEK else "Q" if v.words(column) & v.QUARTER else ""
-        text = (
-            text
-            + "-"
-            + part.str.replace(r"^\d+[-. ]+(\pL)", r"\1", regex=True).str.replace(
-                r"^(\d+)$", rf"{mark}\1", regex=True
-            )
-        )
+        part = rewrite(part, r"^\d+[-. ]+(\pL{3})", r"\1")  # 01-Jan
+        text = text + "-" + rewrite(part, r"^(\d+)$", rf"{mark}\1")
     return text
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from previsa.models.grain import DAILY, QUARTERLY, WEEKLY
 from previsa.models.periods import MONTHLY, Frequency
 from previsa.tasks.reading.findings import quoted
-from previsa.tasks.reading.grid import distinct
+from previsa.tasks.reading.grid import distinct, rewrite
 from previsa.tasks.reading.vocabulary import MONTHS, fold
 
 # The time of day and the offset are cut off, not applied: a sale keeps its local date.
@@ -86,7 +86,9 @@ class Dates:
 
 def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
     codes, stamps = distinct(column)
-    bare = stamps.str.replace(CLOCK, "", regex=True).str.replace(r"^(\d{5})[.,]\d+$", r"\1", regex=True)
+    bare = rewrite(stamps, CLOCK, "")
+    if bare[:100].str.match(r"\d{5}").any():
+        bare = rewrite(bare, r"^(\d{5})[.,]\d+$", r"\1")
     day_codes, days = distinct(bare)
     codes = day_codes[codes]
     texts = [_plain(text) for text in days[:_MOST_DISTINCT]]
@@ -160,7 +162,7 @@ def _settle_order(
 
 def times_of_day(column: pd.Series) -> np.ndarray:
     """timedelta64[ns]; NaT where a cell has none."""
-    codes, clocks = distinct(column.str.replace(f"^.*?{CLOCK}", r"\1", regex=True))
+    codes, clocks = distinct(rewrite(column, f"^.*?{CLOCK}", r"\1"))
     parts = clocks.astype(object).str.extract(r"^(\d\d?)[:h](\d\d)(?::(\d\d(?:\.\d+)?))?[^AaPp]*([AaPp])?")
     hours, minutes, seconds = (parts[number].astype(float) for number in range(3))
     hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["P", "p"]))

@@ -53,6 +53,12 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     return codes.astype(np.int32), pd.Series(values)
 
 
+def rewrite(column: pd.Series, pattern: str, replacement: str) -> pd.Series:
+    """As `str.replace`, which leaves Arrow for a loop in Python if the replacement names a group."""
+    cells = pc.replace_substring_regex(pa.array(column.array), pattern, replacement)
+    return pd.Series(pd.arrays.ArrowStringArray(cells), column.index)
+
+
 def sample(column: pd.Series, size: int = 200) -> list[str]:
     """Distinct filled cells from all along a column."""
     spread = column.iloc[:: max(1, len(column) // (10 * size))]

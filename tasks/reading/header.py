@@ -47,17 +47,14 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
     best = int(np.argmax(scores))
     # Under a blank corner, headings that are numbers score less than the rows below them.
     for at in range(best):
-        if not rows[at][0] and all(rows[at][1:]) and looks_like_data(rows[at + 1], rows[at + 1]):
-            return at if looks_like_data(rows[best], rows[best]) else best
+        if not rows[at][0] and all(rows[at][1:]) and looks_like_data(rows[at + 1]):
+            return at if looks_like_data(rows[best]) else best
     return best
 
 
-def looks_like_data(row: Sequence[str], header: Sequence[str]) -> bool:
-    """Whether a row at or above the header is as wide as it, and holds a date and a quantity."""
-    cells = [cell for cell in row if cell]
-    if len(cells) < sum(map(bool, header)) or any(
-        cell.endswith(":") or is_column_name(cell) for cell in cells
-    ):
+def looks_like_data(cells: Sequence[str]) -> bool:
+    """Whether a row is full, and holds a date and a quantity."""
+    if not all(cells) or any(cell.endswith(":") or is_column_name(cell) for cell in cells):
         return False
     dates = [cell for cell in cells[:_JUDGED_CELLS] if spelling_of(cell)]
     numbers = [cell for cell in cells[:_JUDGED_CELLS] if looks_numeric(cell) and cell not in dates[:1]]

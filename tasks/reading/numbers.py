@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.tasks.reading.findings import quoted
-from previsa.tasks.reading.grid import distinct, sample
+from previsa.tasks.reading.grid import distinct, rewrite, sample
 
 _CURRENCY = r"(?:R\$|US\$|[$€£¥]|EUR|USD|BRL|GBP|CHF)"
 _UNIT = r"(?i:un|und|unid|uds?|units?|pcs?|pç|pz|ea|st|stk|stück|cx|kg|g|t|l|ml|m)\.?"
@@ -79,7 +79,7 @@ def _bare(texts: pd.Series) -> tuple[pd.Series, np.ndarray]:
                 rf" ?{_CURRENCY} ?" if "EUR" in affix else rf" ?{_UNIT}$", "", regex=True
             )
     negative = texts.str.fullmatch(r"\([^-+].*\)|- ?[^-+(].*|[^-+(].*-").to_numpy(bool)
-    unsigned = texts.str.replace(r"^\( ?(.*?) ?\)$|^[-+] ?(.*)$|^(.*?) ?-$", r"\1\2\3", regex=True)
+    unsigned = rewrite(texts, r"^\( ?(.*?) ?\)$|^[-+] ?(.*)$|^(.*?) ?-$", r"\1\2\3")
     return unsigned.mask(texts == "-", "0"), np.where(negative, -1.0, 1.0)
 
 

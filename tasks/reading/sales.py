@@ -201,7 +201,7 @@ def _without_blanks(load: Load, accept_gaps: bool) -> Load:
     noted = table.finding(
         "blanks",
         "warning",
-        dropped & ~unborn & ~(empty & pivot),
+        dropped & ~((unborn | empty) & pivot),
         [*load.layout.keys, load.layout.quantity],
         summary,
     )

@@ -119,7 +119,8 @@ def table_in(grid: Grid) -> Table | None:
         {names[n]: header[n] for n in numbers},
         {names[n]: above[n] for n in numbers} if above else {},
     ).take(kept)
-    if grid.header is None and (data := [i for i in range(at + 1) if looks_like_data(first_rows[i], header)]):
+    before = range(at + 1) if grid.header is None else ()
+    if data := [row for row in before if looks_like_data([first_rows[row][n] for n in numbers])]:
         advice = "the rows start without a header. Put the names of the columns above them."
         table = table.noting(Finding("header", "error", 1, advice, [f"{table.unit} {lines[top[data[0]]]}"]))
     if grid.widths is not None and kept.any():

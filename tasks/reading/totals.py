@@ -126,9 +126,11 @@ def _adds_up(
                 members &= codes == code
         sums = np.bincount(days[members], np.nan_to_num(y[members]), days.max() + 2)
         sums[-1] = sums.sum()  # an undated row has the day -1
-        found[group] = (
-            members.any() and _agree(y[group], sums[days[group]]).all() and np.nansum(y[group]) != 0
-        )
+        # A row that lacks a label and equals one other row is no total: it may be a chance.
+        worded = any(codes[group[0]] in marks[column] for column, (codes, _) in coded.items())
+        summed = members.sum() if days[group[0]] < 0 else np.isin(days[members], days[group]).sum()
+        evident = summed > (0 if worded else len(group)) and np.nansum(y[group]) != 0
+        found[group] = evident and _agree(y[group], sums[days[group]]).all()
     return found
 
 

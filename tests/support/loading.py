@@ -4,12 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from previsa.errors import DataError
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.history import history_of
 from previsa.tasks.intake import read_sources
 from previsa.tasks.ledger import append_loads, read_ledger
 from previsa.tasks.ledger.posting import post_loads
+from previsa.tasks.reading import Habits, read_source
 from previsa.tasks.validation import validate_loads
 
 LEDGER = Path("ledger")
@@ -72,3 +75,17 @@ def invoices(first, last, freq="D", skus=("A", "B"), hours=(9, 15)):
     times = pd.DatetimeIndex(np.repeat(moments, len(skus)))
     columns = {"invoice": times.strftime("F%y%m%d%H"), "date": times, "sku": list(skus) * len(moments)}
     return pd.DataFrame(columns).assign(quantity=1)
+
+
+def rows(content, name="sales.csv", **flags):
+    """Each series' quantities by source date. It skips Great Expectations, and so is quick."""
+    (found,) = read_source(write(content, name), InputSettings(**flags), Habits())
+    assert [finding for finding in found.table.findings if finding.count] == []
+    assert found.rows.notna().all(axis=None)
+    return {(row.unique_id, f"{row.date:%Y-%m-%d}"): row.y for row in found.totals.itertuples()}
+
+
+def refusal(content, name="sales.csv", **flags):
+    with pytest.raises(DataError) as refused:
+        read(content, name, **flags)
+    return str(refused.value)
