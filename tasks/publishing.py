@@ -7,6 +7,7 @@ from uuid import uuid4
 from previsa.settings import Settings
 from previsa.tasks.atomic import discard, staged
 from previsa.tasks.history import History
+from previsa.tasks.report import write_report
 from previsa.tasks.runs import Run, without_secrets
 from previsa.tasks.step import Output, step
 from previsa.tasks.workspace import Workspace
@@ -28,7 +29,7 @@ def publish(output: Output, history: History, workspace: Workspace, settings: Se
         "settings": without_secrets(settings.model_dump(mode="json")),
     }
     with staged(path) as draft:
-        Run.write(draft, output, manifest)
+        write_report(Run.write(draft, output, manifest))
     switch_to(Run(path), workspace, settings)
     discard(workspace.checkpoints)
     return Run(path)

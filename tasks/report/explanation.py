@@ -6,7 +6,7 @@ import pandas as pd
 
 from previsa.console import counted
 from previsa.tasks.report.figures import Figures
-from previsa.tasks.report.wording import during, units
+from previsa.tasks.report.wording import end_name, units
 
 DEMAND = {
     "smooth": "sells steadily",
@@ -57,12 +57,12 @@ def _recipe(leader: dict, demand: str) -> str:
 
 def _occasion(leader: dict, figures: Figures) -> str:
     if leader["selection"] == "refit":
-        return f", a choice made {during(leader['chosen'], figures.frequency)} and kept since"
+        return f"; that choice has stood since {end_name(leader['chosen'], figures.frequency)}"
     return {
         "first run": "",
         "new series": "",
-        "bias alarm": ", chosen afresh after an alarm",
-    }.get(leader["reason"], f", chosen afresh ({leader['reason']})")
+        "bias alarm": "; an alarm reopened that choice",
+    }.get(leader["reason"], f"; that choice was made afresh ({leader['reason']})")
 
 
 def _by_planners(reasons: Sequence[str], noun: str) -> str:

@@ -1,0 +1,346 @@
+"""The report, in a real browser."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.browser import browser_page
+from support.runs import AWKWARD_NAMES, publish_runs
+from support.sales import seasonal_sales
+
+from previsa.models.periods import FREQUENCIES
+from previsa.models.track_record import accuracy_by_period, freshest, summarise
+from previsa.tasks.report import details, write_report
+from previsa.tasks.report.figures import Figures
+from previsa.tasks.report.scores import by_period
+
+WARNING = '<b>sales.csv</b>: 2 rows look "odd" & were kept'
+PARTS = [
+    "History and forecast",
+    "Earlier forecasts against what happened",
+    "Tracking signals",
+    "Leaderboard",
+    "Seasonal profile",
+    "Residual autocorrelation",
+]
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    """Two sites of 60 products. North/P00 collapses and South/P01 jumps in the last month."""
+    sales = seasonal_sales(120, 40)
+    number = sales["unique_id"].str[1:].astype(int)
+    sales["site"], sales["sku"] = np.where(number < 60, "North", "South"), (number % 60).map("P{:02d}".format)
+    sales["unique_id"] = sales["site"] + "/" + sales["sku"]
+    latest = sales["ds"] == sales["ds"].max()
+    sales.loc[latest, "y"] = (1.06 * sales["y"]).round()
+    sales.loc[latest & (number == 0), "y"] = 0
+    sales.loc[latest & (number == 61), "y"] *= 5
+    sales.loc[number == 2, "y"] = np.random.default_rng(1).poisson(0.5, 40)
+    sales.loc[(number == 3) & (sales["ds"] == "2021-06-01"), "y"] = 90_000
+    items = pd.DataFrame({"unique_id": ["North/P05", "North/P06"], "lead_time": 1, "on_hand": [10, np.nan]})
+    overrides = pd.DataFrame(
+        [
+            {"unique_id": "North/P07", "ds": "2023-03-01", "forecast": 1.0, "reason": "strike"},
+            {"unique_id": "North/P07", "ds": "2023-06-01", "forecast": 4321.0, "reason": "<i>promo</i>"},
+            {"unique_id": "North/P08", "phase_out": "2023-07-01", "successor": "North/New"},
+        ]
+    )
+    root = tmp_path_factory.mktemp("sites")
+    return publish_runs(
+        root, sales, last=2, keys=["site", "sku"], items=items, overrides=overrides, warnings=[WARNING]
+    )
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with browser_page(1366, 768) as page:
+        page.on("console", lambda message: page.errors.append(message.text))
+        page.on(
+            "request", lambda request: request.is_navigation_request() or page.blocked.append(request.url)
+        )
+        yield page
+
+
+@pytest.fixture
+def show(browser):
+    """Opens a run's report. Any console message or request fails the test."""
+
+    def open_report(run, width=1366):
+        browser.set_viewport_size({"width": width, "height": 768})
+        browser.goto("about:blank")
+        browser.goto((run.path / "report.html").as_uri())
+        return browser
+
+    yield open_report
+    faults = browser.errors + browser.blocked
+    browser.errors.clear()
+    browser.blocked.clear()
+    assert faults == []
+
+
+def text(page, selector):
+    return " ".join(page.inner_text(selector).split())
+
+
+def listed(page, table="series-table"):
+    return page.locator(f"#{table} tbody th a").all_text_contents()
+
+
+def cells(page, selector):
+    rows = page.locator(f"{selector} tbody tr")
+    return rows.evaluate_all("rows => rows.map(row => [...row.cells].map(cell => cell.textContent))")
+
+
+def open_series(page, name):
+    page.fill("#search", name)
+    page.press("#search", "Enter")
+    page.locator("#panel[open] .why").wait_for()
+    assert page.text_content("#panel-title") == name
+
+
+def assert_nothing_broken(page):
+    assert not re.search(r"\b(nan|NaN|NaT|undefined|null|None|inf|false)\b|\[object", page.inner_text("body"))
+
+
+def test_the_first_screen_answers_the_four_questions_with_the_tables_figures(runs, show):
+    page, (before, now) = show(runs[-1]), (run.table("forecasts") for run in runs[-2:])
+    totals, sales = now.groupby("ds")["forecast"].sum(), runs[-1].table("sales").groupby("ds")["y"].sum()
+    on_last_year = totals.sum() / sales["2022-05":"2022-10"].sum() - 1
+    assert f"{totals.iloc[0]:,.0f} units in May 2023 {totals.sum():,.0f} over" in text(page, "#outlook")
+    assert f"{abs(on_last_year):.1%} {'more' if on_last_year > 0 else 'less'} than" in text(page, "#outlook")
+
+    both = now.merge(before, on=["unique_id", "ds"])
+    revised = f"{both['forecast_x'].sum() / both['forecast_y'].sum() - 1:+.1%}".replace("-", "−")
+    assert f"{revised} since last month’s forecast We sold {sales.iloc[-1]:,.0f}" in text(page, "#changes")
+
+    assert f"{runs[-1].manifest['metrics']['alarms']} alarms" in text(page, "#attention")
+    score = summarise(freshest(runs[-1].table("accuracy")))
+    record = f"Our forecast {score['wape']:.1%} Seasonal naive {score['wape_seasonal_naive']:.1%}"
+    assert f"last 2 months {record}" in text(page, "#record")
+    for card in page.locator("#overview .card").all():
+        assert card.bounding_box()["y"] + card.bounding_box()["height"] <= 768
+    assert_nothing_broken(page)
+
+
+def test_accuracy_over_time_is_the_track_record_after_the_backtest(runs):
+    table, expected = by_period(Figures.of(runs[-1])), accuracy_by_period(runs[-1].table("accuracy"))
+    published = table[~table["is_backtest"]]
+    assert published["ds"].tolist() == expected["ds"].tolist()
+    np.testing.assert_allclose(
+        published[["wape", "naive", "bias"]], expected[["wape", "wape_seasonal_naive", "bias"]]
+    )
+    assert table["is_backtest"].sum() >= 10 and table["wape"].notna().all()
+
+
+def test_alarms_come_by_units_at_stake_and_warnings_and_orders_follow(runs, show):
+    page, alarms = show(runs[-1]), runs[-1].table("alarms")
+    new = alarms[alarms["run_origin"] == runs[-1].origin].drop_duplicates("unique_id")
+    assert listed(page, "alarm-table") == new["unique_id"][:10].tolist()
+    assert {"North/P00", "South/P01"} <= set(listed(page, "alarm-table"))
+    assert WARNING in text(page, "#warnings")
+    order_now = runs[-1].table("orders")["order_now"][0]
+    orders = [row[:2] for row in cells(page, "#order-table")]
+    assert orders == [["North/P05", f"{order_now:,.0f}"], ["North/P06", "–"]]
+    assert "this policy served" in text(page, "#simulation")
+    assert "On the 1 forecast that planners changed" in text(page, "#value-added")
+
+
+def test_search_filters_and_sorting(runs, show):
+    page, forecasts = show(runs[-1]), runs[-1].table("forecasts")
+    first = forecasts[forecasts["ds"] == "2023-05-01"].set_index("unique_id")["forecast"]
+    assert listed(page)[0] == first.idxmax() and len(listed(page)) == 50
+    page.click("#series-table >> text=Show more")
+    assert sorted(listed(page)) == sorted(first.index)
+    page.click("#series-table th >> text=Series")
+    assert listed(page)[:2] == ["North/New", "North/P00"]
+    page.click("#series-table th >> text=Series")
+    assert listed(page)[0] == "South/P59"
+
+    page.fill("#search", "p01")
+    assert listed(page) == ["South/P01", "North/P01"]
+    page.get_by_label("site", exact=True).select_option("North")
+    assert listed(page) == ["North/P01"]
+    page.fill("#search", "nothing like it")
+    assert "No series matches" in text(page, "#series-table")
+    page.fill("#search", "")
+    page.get_by_label("Alarm", exact=True).select_option("Sold less")
+    assert "North/P00" in listed(page) and len(listed(page)) < 10
+    page.get_by_label("Alarm", exact=True).select_option("All")
+    page.get_by_label("Demand class").select_option("Intermittent")
+    assert listed(page) == ["North/P02"]
+    page.get_by_label("ABC class").select_option("A")
+    assert listed(page) == []
+
+
+def test_a_series_opens_to_its_own_figures(runs, show):
+    page, name = show(runs[-1]), "South/P55"  # in the second pack
+    open_series(page, name)
+    assert [
+        title.strip()
+        for title in page.locator("#panel h3").evaluate_all(
+            "titles => titles.map(title => title.firstChild.data)"
+        )
+    ] == PARTS
+    assert page.locator("#panel canvas").count() == 6
+    assert re.fullmatch(r"It sells steadily, [^.]+\.", text(page, ".why"))
+    forecasts, board, accuracy = (
+        runs[-1].table(table).query("unique_id == @name", local_dict={"name": name})
+        for table in ("forecasts", "leaderboard", "accuracy")
+    )
+    assert [row[:3] for row in cells(page, "#panel [aria-label=Forecast]")] == [
+        [f"{row['ds']:%b %Y}", f"{row['forecast']:,.0f}", f"{row['lo-80']:,.0f} to {row['hi-80']:,.0f}"]
+        for _, row in forecasts.iterrows()
+    ]
+    assert [row[:3] for row in cells(page, "#panel [aria-label='Earlier forecasts']")][1::-1] == [
+        [f"{row.ds:%b %Y}", f"{row.y:,.0f}", f"{row.forecast:,.0f}"]
+        for row in freshest(accuracy).itertuples()
+    ]
+    assert [row[0] for row in cells(page, "[aria-label=Leaderboard]")] == board["model"].tolist()
+    signal = runs[-1].table("signals").set_index(["unique_id", "signal"]).loc[name].loc["brown"].iloc[-1]
+    page.locator("#panel .plot").nth(2).press("End")
+    read = f"Apr 2023 Brown {signal['value']:.2f} Limit {signal['limit']:.2f}".replace("-", "−")
+    assert text(page, "#panel .readout:not(:empty)") == read
+    assert_nothing_broken(page)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("North/P00", "Alarm: sold"),
+        ("North/P02", "sells only now and then"),
+        ("North/P03", "Damped for fitting"),
+        ("North/P07", "planners’ input then set 1 month (“<i>promo</i>”)"),
+        ("North/New", "successor of North/P08"),
+    ],
+)
+def test_a_series_says_what_is_special_about_it(runs, show, name, words):
+    page = show(runs[-1])
+    open_series(page, name)
+    assert words in text(page, "#panel")
+    assert_nothing_broken(page)
+
+
+def test_a_group_with_an_alarm_opens_to_the_sum_of_its_series(runs, show):
+    page = show(runs[-1])
+    page.click("#alarm-table a >> text=[sku=P01]")
+    assert text(page, ".why") == "It is the sum of the forecasts of its 2 series."
+    total = runs[-1].table("forecasts").query("sku == 'P01'").groupby("ds")["forecast"].sum()
+    assert cells(page, "#panel [aria-label=Forecast]")[0][1] == f"{total.iloc[0]:,.0f}"
+
+
+def test_it_works_by_keyboard(runs, show):
+    page = show(runs[-1])
+    page.keyboard.press("/")
+    page.keyboard.type("south/p1")
+    names = listed(page)
+    for _ in range(30):
+        page.keyboard.press("Tab")
+        if page.evaluate("document.activeElement.textContent") == names[0]:
+            break
+    page.keyboard.press("Enter")
+    page.locator("#panel[open] .why").wait_for()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    page.locator("#panel-title", has_text=names[1]).wait_for()
+    page.keyboard.press("Escape")
+    assert not page.is_visible("#panel") and "#" not in page.evaluate("location.href")
+    assert page.evaluate("document.activeElement.textContent") == names[0]
+
+
+def test_back_closes_a_series_and_its_address_opens_it(runs, show):
+    page = show(runs[-1])
+    open_series(page, "South/P20")
+    page.reload()
+    page.locator("#panel[open] #panel-title", has_text="South/P20").wait_for()
+    page.go_back()
+    page.locator("#panel").wait_for(state="hidden")
+
+
+def test_a_narrow_screen_needs_no_sideways_scrolling(runs, show):
+    page = show(runs[-1], width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    open_series(page, "North/P00")
+    page.click("text=The forecast in numbers")
+    assert page.evaluate("document.getElementById('panel').scrollWidth") == 360
+
+
+def test_a_first_run_says_that_its_score_is_a_backtest(runs, show):
+    page = show(runs[0])
+    tested = runs[0].state("record")["backtest"].query("ds > '2022-02-01'")
+    wape = (tested["y"] - tested["forecast"]).abs().sum() / tested["y"].sum()
+    assert f"{wape:.1%} error in a backtest, last 12 months" in text(page, "#record")
+    assert "First forecast" in text(page, "#changes")
+    assert "No alarms yet" in text(page, "#alarms")
+    open_series(page, "North/P01")
+    assert "Signals start when" in text(page, "#panel")
+    assert_nothing_broken(page)
+
+
+def test_names_are_shown_as_written(tmp_path, show):
+    sales = seasonal_sales(len(AWKWARD_NAMES), 16)
+    sales["unique_id"] = sales["<u>family</u>"] = np.repeat(AWKWARD_NAMES, 16)
+    sales["<u>family</u>"] = sales["<u>family</u>"].where(sales["unique_id"] == "007", AWKWARD_NAMES[0])
+    sales.loc[sales["ds"] == sales["ds"].max(), "y"] *= 9
+    page = show(publish_runs(tmp_path, sales, last=1)[-1])
+    assert sorted(listed(page)) == sorted(AWKWARD_NAMES)
+    for link in page.locator("#movers a, #first-alarms a, #series-table tbody a").all():
+        link.evaluate("link => link.click()")
+        page.locator("#panel[open] .why").wait_for()
+        assert page.inner_text("#panel-title") == link.text_content()
+        page.keyboard.press("Escape")
+    assert page.locator("img, u").count() == 0 and page.title().startswith("Sales forecast")
+    page.fill("#search", "SABAO")
+    assert listed(page) == ["Sabão  50% #1+2?"]
+
+
+@pytest.mark.parametrize(
+    ("grain", "periods", "outlook", "peak"),
+    [
+        ("daily", 60, "units on 1 Mar 2024", "Wed"),
+        ("weekly", 110, "units in the week of 9 Feb 2026", "W3"),
+        ("quarterly", 13, "units in Q2 2027", "Q3"),
+    ],
+)
+def test_one_series_at_another_grain(tmp_path, show, grain, periods, outlook, peak):
+    frequency = FREQUENCIES[grain]
+    y = np.random.default_rng(0).uniform(95, 105, periods)
+    y[2 :: frequency.season_length] *= 2
+    sales = pd.DataFrame(
+        {"unique_id": "only", "ds": frequency.periods(pd.Timestamp("2024-01-01"), periods), "y": y}
+    )
+    page = show(publish_runs(tmp_path, sales, last=1, grain=grain)[-1])
+    assert outlook in text(page, "#outlook") and f"next 6 {frequency.noun}s" in text(page, "#outlook")
+    assert "month" not in page.inner_text("body")
+    open_series(page, "only")
+    profile = page.get_by_label("Chart: seasonal profile")
+    for key in ("Home", "ArrowRight", "ArrowRight"):
+        profile.press(key)
+    assert re.match(rf"{peak} Against the usual level \+[5-9]\d\.", text(page, "#panel .readout:not(:empty)"))
+    assert_nothing_broken(page)
+
+
+@pytest.mark.parametrize("values", [[5.0], [0.0] * 14, [1e-4, 3e-4] * 7, [1e12, 2e12] * 7, [4.0, -9.0, 0.0]])
+def test_odd_histories_get_a_whole_report(tmp_path, show, values):
+    sales = seasonal_sales(1, len(values)).assign(y=values)
+    for run in publish_runs(tmp_path, sales, last=min(len(values) - 1, 1), horizon=1):
+        page = show(run)
+        open_series(page, "S000")
+        assert_nothing_broken(page)
+
+
+def test_a_large_report_drops_its_oldest_sales_and_keeps_the_rest_in_place(tmp_path, show, monkeypatch):
+    monkeypatch.setattr(details, "MOST_SALES_FIGURES", 10)
+    sales = seasonal_sales(1, 60)
+    page = show(publish_runs(tmp_path, sales)[0])
+    open_series(page, "S000")
+    page.locator("#panel .plot").first.press("Home")
+    assert text(page, "#panel .readout:not(:empty)") == f"Jan 2022 Sales {sales['y'][24]:,.0f}"
+
+
+def test_the_page_is_a_function_of_the_run(runs):
+    page = runs[-1].path / "report.html"
+    before = page.read_bytes()
+    write_report(runs[-1])
+    assert page.read_bytes() == before

@@ -1,0 +1,59 @@
+"""Runs made by the pipeline's own steps, without the time that its servers and its ledger take."""
+
+import pandas as pd
+
+from previsa.models.batches import local_runner
+from previsa.models.overrides import override_table
+from previsa.models.panel import Panel
+from previsa.models.periods import FREQUENCIES
+from previsa.settings import Settings
+from previsa.tasks.assembly import assemble
+from previsa.tasks.deciding import decide
+from previsa.tasks.forecasting import forecast
+from previsa.tasks.history import History
+from previsa.tasks.monitoring import monitor
+from previsa.tasks.planning.plans import Plans, item_table
+from previsa.tasks.planning.steps import inherit
+from previsa.tasks.publishing import publish
+from previsa.tasks.step import Output
+from previsa.tasks.workspace import locked_workspace
+
+QUICK_MODELS = ["Naive", "SeasonalNaive", "RecentMean"]
+
+
+def publish_runs(
+    root, sales, *, last=0, grain="monthly", keys=(), items=None, overrides=None, warnings=(), **given
+):
+    """Publishes `last` + 1 runs, a period apart. Further columns of `sales` are attributes."""
+    settings = Settings(workspace=root, **{"horizon": 6, "models": QUICK_MODELS} | given)
+    whole, runs = Panel.from_frame(sales, FREQUENCIES[grain]), []
+    described = sales.drop(columns=["ds", "y"]).drop_duplicates("unique_id")
+    with locked_workspace(root) as workspace:
+        for origin in whole.periods[-last - 1 :]:
+            panel, previous = whole.until(origin), workspace.current()
+            attributes = pd.DataFrame({"unique_id": panel.ids}).merge(described)
+            loaded = Output({"sales": panel.to_frame()}, warnings=list(warnings))
+            history = History(panel, attributes, list(keys), loaded)
+            plans = Plans(item_table(items), override_table(overrides))
+            monitoring, planned = monitor.fn(history, previous, settings), inherit.fn(history, plans)
+            tournament = forecast.fn(planned.panel, monitoring, previous, settings, local_runner())
+            accuracy = monitoring.output.tables["accuracy"]
+            decided = decide.fn(planned, tournament, plans, accuracy, settings, local_runner())
+            output = assemble(planned, monitoring, tournament, decided)
+            runs.append(publish.fn(output, history, workspace, settings))
+    return runs
+
+
+# Names that a page, a spreadsheet or a link might take for something else.
+AWKWARD_NAMES = [
+    "<img src=x onerror=\"document.title='run'\">",
+    "</script><!--<script>",
+    "=1+1",
+    "'=quoted",
+    "**bold** [link](x) {{ 7*7 }}",
+    "007",
+    "<r>a & b</r>",
+    "Sabão  50% #1+2?",
+    "__proto__",
+    "http://shop.example/a",
+]
