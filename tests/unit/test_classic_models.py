@@ -5,10 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.interpolate import make_smoothing_spline
-from scipy.optimize import approx_fprime
+from scipy.optimize import approx_fprime, minimize
 from statsforecast.models import MSTL, AutoETS
+from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
+from statsmodels.tsa.statespace.structural import UnobservedComponents
 from support.sales import COSMETICS, DATA
+from threadpoolctl import threadpool_limits
 
 from previsa.models.classic import CLASSIC, HYBRID_MEMBERS, MODELS, forecast_all, neural, spline
 from previsa.models.classic.bats import BATS, TBATS
@@ -20,6 +23,13 @@ SALES = pd.read_csv(COSMETICS).groupby("product")["quantity"].apply(lambda sold:
 TIME = np.arange(60)
 TRUTH = 200 + 2 * TIME + 40 * np.sin(2 * np.pi * TIME / 12) + 15 * np.cos(4 * np.pi * TIME / 12)
 NOISY = TRUTH[:48] + np.random.default_rng(0).normal(0, 3, 48)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _one_thread():
+    """As in a run. On arrays this small, idle BLAS threads would take most of the time."""
+    with threadpool_limits(1):
+        yield
 
 
 @cache
@@ -81,6 +91,26 @@ def test_stl_differs_from_r_only_in_choosing_a_trend(product):
     assert gap(level_only, R["stlm_ets", product]) < 0.02
 
 
+@pytest.mark.parametrize("product", ["C1-P14", "C1-P26"])
+def test_the_structural_model_differs_from_r_only_in_its_first_state(product):
+    """R gives every pair of first states a correlation of 1, which leaves the first season no freedom."""
+    unit = SALES[product].std(ddof=1) / 10
+    y = SALES[product] / unit
+    model = UnobservedComponents(y, "lltrend", seasonal=12)
+    assert gap(forecasts(product)["UCM"], model.fit(disp=False).forecast(6) * unit) < 0.01
+
+    def filtered(variances):
+        shared, noise = model["transition"].sum(axis=1), np.diag(np.pad(variances[1:], (0, 10)))
+        model.ssm.initialize_known(np.pad(y[:1], (0, 12)), 1e6 * np.outer(shared, shared) + noise)
+        return model.filter(variances, return_ssm=True)
+
+    model.loglikelihood_burn = 0
+    bounds, options = [(1e-8, None)] * 4, {"eps": 1e-3}
+    best = minimize(lambda trial: -filtered(trial).llf / 36, np.ones(4), bounds=bounds, options=options)
+    filtered(best.x)
+    assert gap(model.filter(best.x).forecast(6) * unit, R["StructTS", product]) < 0.002
+
+
 def test_the_spline_differs_from_r_only_in_the_minimum_that_it_finds(monkeypatch):
     monkeypatch.setattr(spline, "PENALTIES", spline.PENALTIES[spline.PENALTIES < 1e-5])
     assert gap(spline.CubicSpline().forecast(SALES["C2-P04"], 6)["mean"], R["splinef", "C2-P04"]) < 0.02
@@ -136,9 +166,10 @@ def test_bats_models_correlated_errors():
     y = np.random.default_rng(1).normal(size=200)
     for time in range(1, 200):
         y[time] -= 0.7 * y[time - 1]
-    end = 150 + np.abs(y[150:]).argmax()
-    forecast = BATS(1).forecast(y[: end + 1], 2)["mean"]
-    assert forecast / y[end] == pytest.approx([-0.7, 0.49], abs=0.15)
+    y = y[: 151 + np.abs(y[150:]).argmax()]
+    # On this sample, exact likelihood also prefers ARMA(1, 1) to the AR(1) that made it.
+    theirs = min((ARIMA(y, order=(1, 0, ma)).fit() for ma in (0, 1)), key=lambda fit: fit.aic)
+    assert BATS(1).forecast(y, 2)["mean"] == pytest.approx(theirs.forecast(2), rel=0.02)
 
 
 def test_the_networks_gradient_is_the_numerical_one():
