@@ -2,11 +2,17 @@
 
 import pandas as pd
 
-from previsa.console import counted
+from previsa.console import counted, log
 from previsa.models.periods import Frequency
 from previsa.tasks.runs import Run
 
 _ALARMS_SHOWN = 5
+
+
+def show_run(run: Run) -> None:
+    for warning in run.manifest["warnings"]:
+        log.warning(warning)
+    print(describe_run(run))
 
 
 def describe_run(run: Run) -> str:
@@ -20,7 +26,8 @@ def describe_run(run: Run) -> str:
         f"{counted(len(alarms), 'alarm')}, most units first:" if len(alarms) else "No alarms.",
         *(f"  {describe_alarm(alarm, frequency)}" for _, alarm in alarms[:_ALARMS_SHOWN].iterrows()),
         f"Report: {root / 'report.html'}",
-        f"Tables: {root / 'current'} (or `previsa export TABLE`)",
+        f"Workbook: {root / 'current' / 'planner.xlsx'}",
+        f"Tables: {root / 'current'}",
     ]
     return "\n".join(lines)
 

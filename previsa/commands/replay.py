@@ -14,11 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from previsa.tasks.services import services
-    from previsa.tasks.summary import describe_run
+    from previsa.tasks.summary import show_run
 
     settings = settings_from(arguments)
     with services(settings):
         from previsa.flows import replay_flow
 
         run = replay_flow(arguments.source, arguments.last, settings)
-    print(describe_run(run))
+    show_run(run)

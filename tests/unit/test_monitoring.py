@@ -179,3 +179,17 @@ def test_a_phase_out_that_a_planner_announced_raises_no_alarm():
     values[0, -1] = 0
     assert "S0000" in follow(*month_by_month(values)).alarmed
     assert follow(*month_by_month(values), overrides={"S0000": 0.0}).alarms.empty
+
+
+def test_sales_that_are_withdrawn_take_their_alarms_with_them():
+    values = noise(20, 3)
+    values[0, -1] = 500
+    months = month_by_month(values)
+    assert "S0000" in follow(*months).alarmed
+    back = follow(*months, months[-2])
+    pd.testing.assert_frame_equal(back.signals, follow(*months[:-1]).signals)
+    assert "S0000" in set(back.withdrawn["unique_id"])
+    assert follow(*months, values[:, : START - 2]).signals.empty
+    again = follow(*months, months[-2], months[-1])
+    assert "S0000" in again.alarmed
+    assert again.withdrawn.empty
