@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from previsa.models.candidates.boosting import RegularBooster, SparseBooster
-from previsa.models.candidates.network import Network
-from previsa.models.candidates.statistical import Zero, airline, plain, recent_mean, seasonal
+from previsa.models.candidates.network import AdjustedNetwork, NetworkEnsemble, RawNetwork
+from previsa.models.candidates.statistical import Rescaled, Reused, Zero, plain, recent_mean
 from previsa.models.demand import Family
+from previsa.models.periods import Frequency
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,6 @@ class Local:
 
     make: Callable[[int], Any]
     seconds: float = 0.0001  # about what one fit costs; it sizes the batches and spaces the refits
-    seasons_needed: float = 0
 
 
 class Classic(Local):
@@ -31,11 +33,20 @@ class Structural:
     power: float
 
 
+class Pooled(Protocol):
+    """A trained model is plain bytes, so that it can be kept for later runs without pickle."""
+
+    def train(self, values: np.ndarray, effort: float) -> bytes:
+        """`effort` is the share of its usual amount of training data to use."""
+
+    def forecast(self, model: bytes, values: np.ndarray) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Learner:
     """One model trained on every series of a family, if together they have enough periods."""
 
-    train: Callable[..., Any]
+    make: Callable[[int, Frequency], Pooled]  # from the horizon and the frequency
     family: Family
     periods_needed: int
 
@@ -43,11 +54,19 @@ class Learner:
 Candidate = Local | Structural | Learner
 
 CANDIDATES: dict[str, Candidate] = {
-    "AutoCES": Local(partial(seasonal, "AutoCES"), 0.003),
-    "DynamicOptimizedTheta": Local(partial(seasonal, "DynamicOptimizedTheta"), 0.002),
-    "Airline": Local(airline, 0.003, seasons_needed=3),
-    "AutoETS": Local(partial(seasonal, "AutoETS"), 0.07, seasons_needed=1),
-    "AutoARIMA": Local(partial(seasonal, "AutoARIMA"), 0.5, seasons_needed=1),
+    "Structural": Structural(1),
+    "RootStructural": Structural(0.5),
+    "LogStructural": Structural(0),
+    "LightGBM": Learner(RegularBooster, Family.REGULAR, 800),
+    "SparseLightGBM": Learner(SparseBooster, Family.SPARSE, 1500),
+    "AdjustedNetwork": Learner(AdjustedNetwork, Family.REGULAR, 5000),
+    "RawNetwork": Learner(RawNetwork, Family.REGULAR, 10_000),
+    "NetworkEnsemble": Learner(NetworkEnsemble, Family.REGULAR, 5000),
+    "DynamicOptimizedTheta": Local(partial(Reused, "DynamicOptimizedTheta"), 0.002),
+    # Its `forward` can explode where a new fit does not.
+    "AutoCES": Local(partial(Rescaled, "AutoCES"), 0.02),
+    "AutoETS": Local(partial(Reused, "AutoETS"), 0.07),
+    "AutoARIMA": Local(partial(Reused, "AutoARIMA"), 0.5),
     "CrostonClassic": Local(partial(plain, "CrostonClassic")),
     "CrostonSBA": Local(partial(plain, "CrostonSBA")),
     "TSB": Local(partial(plain, "TSB", alpha_d=0.15, alpha_p=0.15)),
@@ -56,10 +75,4 @@ CANDIDATES: dict[str, Candidate] = {
     "Naive": Local(partial(recent_mean, 1)),
     "RecentMean": Local(partial(recent_mean, 4)),
     "Zero": Local(Zero),
-    "Structural": Structural(1),
-    "RootStructural": Structural(0.5),
-    "LogStructural": Structural(0),
-    "LightGBM": Learner(RegularBooster, Family.REGULAR, 800),
-    "SparseLightGBM": Learner(SparseBooster, Family.SPARSE, 1500),
-    "PooledNetwork": Learner(Network, Family.REGULAR, 2000),
 }

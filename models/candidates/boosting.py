@@ -1,91 +1,99 @@
 """LightGBM over all series at once, learning what a simple seasonal baseline misses."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.arrays import ages, lagged, last, windows
+from previsa.models.candidates.common import without_common_luck
 from previsa.models.candidates.features import decompose, futures, training_windows
 from previsa.models.demand import periods_a_year
 from previsa.models.measures import average, ratio
 from previsa.models.periods import Frequency
 
 MOST_WINDOWS = 40_000
-MOST_EXAMPLES = 120_000
+MOST_TARGETS = 4_000_000
+MOST_EXAMPLES = 150_000
 PREDICTED_AT_ONCE = 200_000
+_REPEATABLE = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}
+
+# One row an example: its features, the forecast that the trees correct, and the size of a correction of 1.
+Description = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-class _Booster:
-    """Fitted once, it forecasts from any later origin. Subclasses say what it sees."""
-
-    parameters: dict[str, object]
+class _Booster(ABC):
+    parameters: ClassVar[dict[str, object]]
     rounds: int
+    doubts_common_luck: bool
 
-    def __init__(self, values: np.ndarray, horizon: int, frequency: Frequency, calendar: pd.DatetimeIndex):
-        """`calendar` starts where `values` does, and runs past the last forecast."""
+    def __init__(self, horizon: int, frequency: Frequency):
+        self.horizon, self.frequency = horizon, frequency
+
+    def train(self, values: np.ndarray, effort: float) -> bytes:
         import lightgbm
 
-        self.horizon, self.frequency, self.calendar = horizon, frequency, calendar
-        rows, ends = training_windows(values, MOST_WINDOWS)
-        future = futures(values, rows, ends, horizon)
+        rows, ends = training_windows(values, int(effort * min(MOST_WINDOWS, MOST_TARGETS // self.horizon)))
+        future = futures(values, rows, ends, self.horizon)
         window, step = np.nonzero(~np.isnan(future))
-        chosen = np.sort(np.random.default_rng(0).permutation(len(window))[:MOST_EXAMPLES])
+        chosen = np.sort(np.random.default_rng(0).permutation(len(window))[: int(effort * MOST_EXAMPLES)])
         window, step = window[chosen], step[chosen]
         features, base, spread = self.describe(values, rows, ends, window, step)
         target = np.clip((future[window, step] - base) / spread, -30, 30)
-        fixed = {
-            "verbose": -1,
-            "num_threads": 1,
-            "deterministic": True,
-            "force_col_wise": True,
-            "max_bin": 63,
-        }
+        if self.doubts_common_luck:
+            cycles = ages(values).max() / self.frequency.season_length
+            target = without_common_luck(target, ends[window], step, cycles)
         # A few windows teach little, however many steps each gives.
         rounds = int(self.rounds * min(1.0, (len(rows) / 10_000) ** 0.5)) + 10
-        self.trees = lightgbm.train(self.parameters | fixed, lightgbm.Dataset(features, target), rounds)
+        trees = lightgbm.train(self.parameters | _REPEATABLE, lightgbm.Dataset(features, target), rounds)
+        return trees.model_to_string().encode()
 
-    def forecast(self, values: np.ndarray) -> np.ndarray:
-        parts = []
+    def forecast(self, model: bytes, values: np.ndarray) -> np.ndarray:
+        import lightgbm
+
+        trees, parts = lightgbm.Booster(model_str=model.decode()), []
         for rows in np.array_split(
             np.arange(len(values)), len(values) * self.horizon // PREDICTED_AT_ONCE + 1
         ):
             window, step = np.divmod(np.arange(len(rows) * self.horizon), self.horizon)
             ends = np.full(len(rows), values.shape[1])
             features, base, spread = self.describe(values, rows, ends, window, step)
-            parts.append(base + spread * self.trees.predict(features, num_threads=1))
+            parts.append(base + spread * trees.predict(features, num_threads=1))
         return np.concatenate(parts).reshape(len(values), self.horizon)
 
-    describe: Callable[..., tuple[np.ndarray, np.ndarray, np.ndarray]]
+    @abstractmethod
+    def describe(
+        self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray, window: np.ndarray, step: np.ndarray
+    ) -> Description:
+        """`rows` and `ends` give the windows; `window` and `step` give the examples."""
 
     def shared(self, values: np.ndarray, end: np.ndarray, step: np.ndarray) -> list[np.ndarray]:
-        """The calendar, and how the whole panel did at the same point of earlier seasons."""
+        """The step, and how the whole panel did at the same point of earlier seasons."""
         season = self.frequency.season_length
-        target = end + step
         before = sum(lagged(values, lag) for lag in range(1, min(season, 12) + 1)) / min(season, 12)
-        lift = average(np.minimum(ratio(values, before), 3), axis=0)[None]
-        same_point = target - season * (step // season + 1)
+        lift = average(np.minimum(ratio(values, np.asarray(before)), 3), axis=0)[None]
+        same_point = end + step - season * (step // season + 1)
         earlier = [_at(lift, 0 * end, same_point - season * back) for back in range(3)]
-        dates = self.calendar
-        position = dates.dayofweek if self.frequency.days == 1 else dates.month
-        return [step, position.to_numpy()[target], average(np.column_stack(earlier))]
+        return [step, average(np.column_stack(earlier))]
 
 
 class RegularBooster(_Booster):
-    parameters = {  # noqa: RUF012
+    parameters: ClassVar[dict[str, object]] = {
         "objective": "huber",
         "alpha": 1.0,
-        "learning_rate": 0.1,
+        "learning_rate": 0.15,
         "num_leaves": 40,
-        "min_data_in_leaf": 150,
+        "min_data_in_leaf": 100,
         "feature_fraction": 0.5,
+        "extra_trees": True,
         "lambda_l2": 20,
     }
-    rounds = 160
+    rounds = 200
+    doubts_common_luck = True
 
     def describe(
         self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray, window: np.ndarray, step: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ) -> Description:
         season = self.frequency.season_length
         parts = decompose(values, rows, ends, season)
         level, noise = parts.level[:, 0], parts.noise[:, 0]
@@ -104,8 +112,6 @@ class RegularBooster(_Booster):
             noise,
             level,
             parts.strength[:, 0],
-            ages(parts.past),
-            np.log(parts.unit[:, 0]),
         ]
         position = step % season
         index = parts.index[window, position]
@@ -131,7 +137,7 @@ class RegularBooster(_Booster):
 class SparseBooster(_Booster):
     """Squared error, because absolute error rewards forecasting nothing for slow movers."""
 
-    parameters = {  # noqa: RUF012
+    parameters: ClassVar[dict[str, object]] = {
         "objective": "l2",
         "learning_rate": 0.06,
         "num_leaves": 16,
@@ -139,10 +145,12 @@ class SparseBooster(_Booster):
         "feature_fraction": 0.6,
     }
     rounds = 80
+    # Slow movers fade away one by one, whatever the times.
+    doubts_common_luck = False
 
     def describe(
         self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray, window: np.ndarray, step: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ) -> Description:
         season = self.frequency.season_length
         span = max(12, 4 * season if season == 7 else season // 2)
         past = windows(values, rows, ends, 4 * span)

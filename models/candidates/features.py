@@ -23,9 +23,6 @@ class Decomposed:
     level: np.ndarray  # (window, 1)
     noise: np.ndarray  # (window, 1)
 
-    def baseline(self, horizon: int) -> np.ndarray:
-        return self.level * self.index[:, np.arange(horizon) % self.index.shape[1]]
-
 
 def decompose(values: np.ndarray, rows: np.ndarray, ends: np.ndarray, season: int) -> Decomposed:
     seasons = SEASONS_SEEN[season]
@@ -68,13 +65,13 @@ def _seasonal_index(ratios: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return index / index.mean(axis=1, keepdims=True), strength
 
 
-def training_windows(values: np.ndarray, most: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+def training_windows(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows and ends of at most `most` windows with some past and some future; recent ones are likelier."""
     usable = ((~np.isnan(values)).cumsum(axis=1) >= 6) & ((values > 0).cumsum(axis=1) > 0)
     rows, columns = np.nonzero(usable[:, :-1])
     if len(rows) > most:
         recency = 1 / (values.shape[1] - columns + 60.0)
-        keys = np.random.default_rng(seed).exponential(size=len(rows)) / recency
+        keys = np.random.default_rng(0).exponential(size=len(rows)) / recency
         chosen = np.sort(np.argpartition(keys, most)[:most])
         rows, columns = rows[chosen], columns[chosen]
     return rows, columns + 1

@@ -1,112 +1,99 @@
-"""A small neural network over all series at once, from a window of the past to every step ahead."""
+"""Neural networks over all series at once, from a window of the past to every step ahead."""
 
-from itertools import pairwise
+from abc import ABC, abstractmethod
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.arrays import ages
-from previsa.models.candidates.features import decompose, futures, training_windows
+from previsa.models.candidates.common import without_common_luck
+from previsa.models.candidates.features import Decomposed, decompose, futures, training_windows
+from previsa.models.candidates.perceptron import predict, train
+from previsa.models.measures import average
 from previsa.models.periods import Frequency
 
-MOST_WINDOWS = 60_000
-HIDDEN = (128, 128)
-BATCH = 256
-EPOCHS = 12
-LEARNING_RATE = 3e-3
-WEIGHT_DECAY = 0.1
-HUBER = 0.5
+MOST_WINDOWS = 80_000
+MOST_TARGETS = 4_000_000
+EPOCHS = 16
 SEASONS_IN = {4: 5, 7: 6, 12: 4, 52: 2}
-ADJUSTED = True
+
+# (window, input); then, each (window, step) in multiples of the window's unit: the forecast that the
+# network corrects, the size of a correction of 1, and the size of an error that costs 1.
+Description = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
-class Network:
-    """Fitted once, it forecasts from any later origin."""
+class _Network(ABC):
+    hidden: tuple[int, ...]
+    huber: float
+    members = 1
 
-    def __init__(
-        self,
-        values: np.ndarray,
-        horizon: int,
-        frequency: Frequency,
-        calendar: pd.DatetimeIndex,
-        seed: int = 0,
-    ):
+    def __init__(self, horizon: int, frequency: Frequency):
         self.horizon, self.season = horizon, frequency.season_length
-        rows, ends = training_windows(values, min(MOST_WINDOWS, 5_000_000 // horizon), seed)
-        inputs, base, spread = self._describe(values, rows, ends)
-        target = ((futures(values, rows, ends, horizon) - base) / spread).astype(np.float32)
-        self.layers = _train(inputs, target, np.random.default_rng(seed))
+        self.seen = SEASONS_IN[self.season] * self.season
 
-    def forecast(self, values: np.ndarray) -> np.ndarray:
-        inputs, base, spread = self._describe(
-            values, np.arange(len(values)), np.full(len(values), values.shape[1])
-        )
-        return base + spread * _activations(self.layers, inputs)[-1]
-
-    def _describe(
-        self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def train(self, values: np.ndarray, effort: float) -> bytes:
+        rows, ends = training_windows(values, int(effort * min(MOST_WINDOWS, MOST_TARGETS // self.horizon)))
         parts = decompose(values, rows, ends, self.season)
-        seen = SEASONS_IN[self.season] * self.season
-        gap = (parts.adjusted[:, -seen:] - parts.level) / parts.noise
+        inputs, base, spread, cost = self.describe(parts)
+        target = (futures(values, rows, ends, self.horizon) / parts.unit - base) / spread
+        known = window, step = np.nonzero(~np.isnan(target))
+        cycles = ages(values).max() / self.season
+        target[known] = without_common_luck(target[known], ends[window], step, cycles)
+        examples = inputs, np.nan_to_num(target), spread / cost * ~np.isnan(target)
+        trained = [train(*examples, self.hidden, self.huber, EPOCHS, seed) for seed in range(self.members)]
+        return np.array(trained, "<f4").tobytes()
+
+    def forecast(self, model: bytes, values: np.ndarray) -> np.ndarray:
+        parts = decompose(values, np.arange(len(values)), np.full(len(values), values.shape[1]), self.season)
+        inputs, base, spread, _ = self.describe(parts)
+        members = np.frombuffer(model, "<f4").reshape(self.members, -1)
+        outputs = [predict(weights, inputs, self.hidden, self.horizon) for weights in members]
+        return parts.unit * (base + spread * np.mean(outputs, axis=0))
+
+    @abstractmethod
+    def describe(self, parts: Decomposed) -> Description: ...
+
+
+class AdjustedNetwork(_Network):
+    """Sees the past without its season, and corrects level times season."""
+
+    hidden: tuple[int, ...] = (192, 192, 192)
+    huber = 0.5
+
+    def describe(self, parts: Decomposed) -> Description:
+        gap = (parts.adjusted[:, -self.seen :] - parts.level) / parts.noise
         season = (parts.index - 1) * parts.level / parts.noise
         summary = [np.log(parts.noise) / 2 + 1, parts.strength, np.minimum(parts.level, 3) - 1]
-        inputs = np.column_stack(
-            [np.arcsinh(np.nan_to_num(gap) / 2), np.arcsinh(season / 2), *summary, ages(gap) / seen - 1]
-        )
-        spread = parts.noise * np.sqrt(parts.index[:, np.arange(self.horizon) % self.season] + 0.01)
-        return inputs.astype(np.float32), parts.baseline(self.horizon) * parts.unit, spread * parts.unit
+        inputs = [
+            np.arcsinh(np.nan_to_num(gap) / 2),
+            np.arcsinh(season / 2),
+            *summary,
+            ages(gap) / self.seen - 1,
+        ]
+        index = parts.index[:, np.arange(self.horizon) % self.season]
+        spread = parts.noise * np.sqrt(index + 0.01)
+        return np.column_stack(inputs), parts.level * index, spread, spread
 
 
-Layers = list[tuple[np.ndarray, np.ndarray]]
+class NetworkEnsemble(AdjustedNetwork):
+    hidden = (256, 256, 256)
+    members = 3
 
 
-def _train(inputs: np.ndarray, target: np.ndarray, random: np.random.Generator) -> Layers:
-    """AdamW on the Huber loss. The last layer starts at zero, so an untaught step keeps the baseline."""
-    sizes = [inputs.shape[1], *HIDDEN, target.shape[1]]
-    weights = np.zeros(sum((wide + 1) * high for wide, high in pairwise(sizes)), np.float32)
-    gradient, momentum, energy = np.zeros((3, len(weights)), np.float32)
-    layers, slopes = _as_layers(weights, sizes), _as_layers(gradient, sizes)
-    for matrix, _ in layers[:-1]:
-        matrix[:] = random.normal(0, len(matrix) ** -0.5, matrix.shape)
-    known, target = (~np.isnan(target)).astype(np.float32), np.nan_to_num(target)
-    steps = EPOCHS * len(inputs) // BATCH + 1
-    for step in range(1, steps + 1):
-        batch = random.integers(len(inputs), size=BATCH)
-        activations = _activations(layers, inputs[batch])
-        error = np.clip(activations[-1] - target[batch], -HUBER, HUBER) * known[batch]
-        _backpropagate(layers, activations, error, slopes)
-        momentum += 0.1 * (gradient - momentum)
-        # The constant keeps idle weights out of the subnormal range, where arithmetic crawls.
-        energy += 0.01 * (gradient * gradient + 1e-12 - energy)
-        rate = LEARNING_RATE * min(step / 30, 1) * (1 - step / (steps + 1))
-        weights *= 1 - rate * WEIGHT_DECAY
-        weights -= rate * (1 - 0.99**step) ** 0.5 * momentum / np.sqrt(energy)
-        if step % 100 == 0:
-            momentum[np.abs(momentum) < 1e-20] = 0
-    return layers
+class RawNetwork(_Network):
+    """Sees the past as it was, and learns seasons for itself. It needs more data, and errs differently."""
 
+    hidden = (128, 128, 128)
+    huber = 0.1
 
-def _as_layers(flat: np.ndarray, sizes: list[int]) -> Layers:
-    """Views into `flat`, so that the optimiser updates every layer in one operation."""
-    layers, start = [], 0
-    for wide, high in pairwise(sizes):
-        block = flat[start : start + (wide + 1) * high].reshape(wide + 1, high)
-        layers.append((block[:-1], block[-1]))
-        start += block.size
-    return layers
-
-
-def _activations(layers: Layers, inputs: np.ndarray) -> list[np.ndarray]:
-    activations = [inputs]
-    for matrix, offset in layers[:-1]:
-        activations.append(np.maximum(activations[-1] @ matrix + offset, 0))
-    return [*activations, activations[-1] @ layers[-1][0] + layers[-1][1]]
-
-
-def _backpropagate(layers: Layers, activations: list[np.ndarray], error: np.ndarray, slopes: Layers) -> None:
-    for depth in reversed(range(len(layers))):
-        np.matmul(activations[depth].T, error, out=slopes[depth][0])
-        error.sum(axis=0, out=slopes[depth][1])
-        if depth:
-            error = (error @ layers[depth][0].T) * (activations[depth] > 0)
+    def describe(self, parts: Decomposed) -> Description:
+        past, season = parts.past[:, -self.seen :], self.season
+        level = average(past[:, -season:])[:, None]
+        spread = np.fmax(average(np.abs(past - average(past)[:, None]))[:, None], 0.005)
+        yearly = np.fmax(average(np.abs(past[:, season:] - past[:, :-season]))[:, None], parts.noise)
+        gap = (past - level) / spread
+        # The seasons before a launch are filled with the first that there was.
+        for end in range(self.seen - season, 0, -season):
+            earlier = gap[:, end - season : end]
+            np.copyto(earlier, gap[:, end : end + season], where=np.isnan(earlier))
+        inputs = [np.clip(np.nan_to_num(gap), -8, 8) / 2, np.log(spread) / 2 + 1, ages(past) / self.seen - 1]
+        return np.column_stack(inputs), level, spread, np.maximum(yearly, spread / 5)

@@ -1,10 +1,8 @@
 """Models fitted to one series at a time. statsforecast takes seconds to import, so it loads on first use."""
 
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
-
-from previsa.models.candidates.structural import LOG_SHIFT
 
 
 def statsforecast_model(name: str, **options: Any) -> Any:
@@ -14,41 +12,26 @@ def statsforecast_model(name: str, **options: Any) -> Any:
 
 
 class Rescaled:
-    """Fits a statsforecast model on sales over their mean: its optimisers assume numbers near 1."""
+    """Fits a statsforecast model on recent sales over their mean: its optimisers assume numbers near 1."""
 
-    def __init__(self, model: Any, season: int, log: bool = False):
-        self.model, self.log = model, log
+    def __init__(self, name: str, season: int):
+        self.model = statsforecast_model(name, season_length=season)
         self.longest = max(12 * min(season, 12), 4 * season)
 
-    def fit(self, y: np.ndarray) -> Self:
+    def forecast(self, y: np.ndarray, h: int) -> dict[str, np.ndarray]:
+        unit = y[-self.longest :].mean() or 1.0
+        return {"mean": unit * self.model.forecast(y=y[-self.longest :] / unit, h=h)["mean"]}
+
+
+class Reused(Rescaled):
+    """The same, for a model whose parameters can serve later origins too."""
+
+    def fit(self, y: np.ndarray) -> None:
         self.unit = y[-self.longest :].mean() or 1.0
-        self.model.fit(self._shaped(y))
-        return self
+        self.model.fit(y[-self.longest :] / self.unit)
 
     def forward(self, y: np.ndarray, h: int) -> dict[str, np.ndarray]:
-        return self._in_units(self.model.forward(y=self._shaped(y), h=h)["mean"])
-
-    def forecast(self, y: np.ndarray, h: int) -> dict[str, np.ndarray]:
-        return self._in_units(self.fit(y).model.predict(h=h)["mean"])
-
-    def _shaped(self, y: np.ndarray) -> np.ndarray:
-        relative = y[-self.longest :] / self.unit
-        return np.log(relative + LOG_SHIFT) if self.log else relative
-
-    def _in_units(self, mean: np.ndarray) -> dict[str, np.ndarray]:
-        return {"mean": self.unit * (np.exp(mean) - LOG_SHIFT if self.log else mean)}
-
-
-def seasonal(name: str, season: int) -> Rescaled:
-    return Rescaled(statsforecast_model(name, season_length=season), season)
-
-
-def airline(season: int) -> Rescaled:
-    """ARIMA(0,1,1)(0,1,1) on logs, by conditional least squares: an eighth of the cost of the likelihood."""
-    orders = {"order": (0, 1, 1), "seasonal_order": (0, 1, 1)}
-    return Rescaled(
-        statsforecast_model("ARIMA", season_length=season, method="CSS", **orders), season, log=True
-    )
+        return {"mean": self.unit * self.model.forward(y=y[-self.longest :] / self.unit, h=h)["mean"]}
 
 
 def plain(name: str, season: int, **options: Any) -> Any:

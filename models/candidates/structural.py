@@ -2,90 +2,125 @@
 
 Each setting of the variances is a Gaussian process whose covariance depends on age alone, so one
 Cholesky factor serves every series. A series weights the settings by their marginal likelihood,
-under a prior learnt from the other series: this is how a short series borrows strength.
+under a prior learnt from the other series: this is how a short series borrows strength. It may
+borrow their seasonal pattern in the same way.
 """
 
 from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import cholesky, lapack, toeplitz
-from scipy.stats import qmc
 
 from previsa.models.arrays import ages, last
+from previsa.models.candidates.common import common_growth, common_season
 from previsa.models.measures import average
+from previsa.models.periods import Frequency
 
 SETTINGS = 256
+# How many times the other series' seasonal pattern a series may follow.
+LOADINGS = np.array([0.0, 0.5, 1.0, 1.5])
 LONGEST_HISTORY = {4: 60, 7: 196, 12: 144, 52: 208}
 # The uniform prior over settings counts for this many series.
 PRIOR_SERIES = 20.0
+PRIOR_ROUNDS = 8
 # Below 1, because real noise is not Gaussian and the likelihood is surer than it should be.
 TEMPER = 0.7
-# Added to sales, as a share of their mean, so that zeros have a logarithm.
-LOG_SHIFT = 0.05
+SLOPE_DAMPING = 0.9
 
 
-def structural_forecast(values: np.ndarray, horizon: int, season: int, power: float, span: int) -> np.ndarray:
+def structural_forecast(
+    values: np.ndarray, horizon: int, frequency: Frequency, power: float, span: int
+) -> np.ndarray:
     """(series, horizon), fitted on sales to the `power` (0 for logs). No history is longer than `span`."""
+    season = frequency.season_length
     window = min(LONGEST_HISTORY[season], span)
     recent = last(values, window)
     unit = average(recent)[:, None]
     unit = np.where(unit > 0, unit, 1.0)
-    shaped = np.log(recent / unit + LOG_SHIFT) if power == 0 else (recent / unit) ** power
-    centre = average(shaped)[:, None]
-    evidence, paths = _filter(shaped - centre, horizon, season)
-    mean = np.einsum("sg,sgh->sh", _posterior(TEMPER * evidence), paths) + centre
-    return unit * (np.exp(mean) - LOG_SHIFT if power == 0 else np.maximum(mean, 0) ** (1 / power))
+    # Roots and logs exaggerate zeros, and would forecast too little. The shift straightens them out.
+    shift = 0.05 + 5 * average(np.where(np.isnan(recent), np.nan, recent == 0))[:, None]
+    shaped = np.log(recent / unit + shift) if power == 0 else (recent / unit + shift) ** power
+    time = np.arange(-window, horizon)
+    pattern = common_season(shaped, season)[:, time % season]
+    line = common_growth(shaped, frequency) * time
+    line = line + average(shaped - line[:window])[:, None]
+    mean = line[:, window:] + _predict(shaped - line[:, :window], pattern, season)
+    return unit * ((np.exp(mean) if power == 0 else np.maximum(mean, 0) ** (1 / power)) - shift)
 
 
-def _filter(centred: np.ndarray, horizon: int, season: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each setting's log likelihood (series, setting) and forecast (series, setting, horizon)."""
-    whiten, project, log_spread = _factors(centred.shape[1], horizon, season)
-    evidence = np.empty((len(centred), SETTINGS))
-    paths = np.empty((len(centred), SETTINGS, horizon), np.float32)
-    age = ages(centred)
+def _predict(centred: np.ndarray, pattern: np.ndarray, season: int) -> np.ndarray:
+    """The posterior mean. `pattern` covers the periods of `centred`, and then those to forecast."""
+    window = centred.shape[1]
+    horizon = pattern.shape[1] - window
+    whiten, project, log_spread = _factors(window, horizon, season)
+    evidence = np.empty((len(centred), SETTINGS, len(LOADINGS)))
+    age, groups = ages(centred), []
     for length in np.unique(age):
         rows = np.flatnonzero(age == length)
-        surprises = whiten[:, :length, :length] @ centred[rows, -length:].T.astype(np.float32)
+        both = np.vstack([centred[rows, -length:], pattern[rows, window - length : window]]).astype(
+            np.float32
+        )
+        # (setting, time, series): what each period adds to the ones before it
+        own, shared = np.split(whiten[:, :length, :length] @ both.T, 2, axis=2)
+        groups.append((rows, length, own, shared))
         # The first period only places the level, and the overall variance is profiled out.
-        squares = np.einsum("gts,gts->sg", surprises[:, 1:], surprises[:, 1:]).astype(float)
-        evidence[rows] = -(length - 1) / 2 * np.log(squares + 1e-20) - log_spread[:, 1:length].sum(axis=1)
-        paths[rows] = (project[:, length : length + horizon, :length] @ surprises).transpose(2, 0, 1)
-    return evidence, paths
+        plain, mixed, patterned = (
+            np.einsum("gts,gts->sg", one[:, 1:], other[:, 1:]).astype(float)[:, :, None]
+            for one, other in ((own, own), (own, shared), (shared, shared))
+        )
+        squares = np.maximum(plain - 2 * LOADINGS * mixed + LOADINGS**2 * patterned, 1e-6 * plain + 1e-20)
+        evidence[rows] = -(length - 1) / 2 * np.log(squares) - log_spread[:, 1:length].sum(axis=1)[:, None]
+    posterior = _posterior(TEMPER * evidence)
+    weight, loading = posterior.sum(axis=2), posterior @ LOADINGS
+    mean = loading.sum(axis=1, keepdims=True) * pattern[:, window:]
+    for rows, length, own, shared in groups:
+        own *= _as_factor(weight[rows])
+        shared *= _as_factor(loading[rows])
+        own -= shared
+        mean[rows] += (project[:, length : length + horizon, :length] @ own).sum(axis=0).T
+    return mean
+
+
+def _as_factor(weights: np.ndarray) -> np.ndarray:
+    """Negligible weights become zero: as subnormal numbers they would make the arithmetic crawl."""
+    return np.where(weights > 1e-9, weights, 0).astype(np.float32).T[:, None]
 
 
 def _posterior(evidence: np.ndarray) -> np.ndarray:
-    likelihood = np.exp(evidence - evidence.max(axis=1, keepdims=True))
-    prior = np.ones(SETTINGS)
-    for _ in range(4):
-        posterior = likelihood * prior
-        posterior /= posterior.sum(axis=1, keepdims=True)
-        prior = posterior.sum(axis=0) + PRIOR_SERIES / SETTINGS
-    return posterior
+    """(series, setting, loading), under the priors that expectation-maximisation finds for the last two."""
+    likelihood = np.exp(np.maximum(evidence - evidence.max(axis=(1, 2), keepdims=True), -100))
+    flat = likelihood.reshape(len(likelihood), -1)
+    prior = np.ones(likelihood.shape[1:])
+    for _ in range(PRIOR_ROUNDS):
+        counts = prior * ((1 / (flat @ prior.ravel())) @ flat).reshape(prior.shape)
+        prior = np.outer(counts.sum(axis=1) + PRIOR_SERIES / SETTINGS, counts.sum(axis=0) + 1)
+    return likelihood * prior / (flat @ prior.ravel())[:, None, None]
 
 
 @lru_cache(maxsize=1)
 def _factors(window: int, horizon: int, season: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    from scipy.stats import qmc
+
     whiten = np.empty((SETTINGS, window, window), np.float32)
     project = np.empty((SETTINGS, window + horizon, window), np.float32)
     log_spread = np.empty((SETTINGS, window))
     for number, draw in enumerate(qmc.Sobol(8, seed=0).random(SETTINGS)):
-        covariance = _covariance(draw, window + horizon, season)
-        factor = cholesky(covariance[:window, :window], lower=True, check_finite=False)
+        whole = covariance(draw, window + horizon, season)
+        factor = cholesky(whole[:window, :window], lower=True, check_finite=False)
         inverse = lapack.dtrtri(factor, lower=True)[0]
-        whiten[number] = inverse
-        project[number] = np.vstack([factor, covariance[window:, :window] @ inverse.T])
+        whiten[number] = np.where(np.abs(inverse) > 1e-12, inverse, 0)
+        project[number] = np.vstack([factor, whole[window:, :window] @ inverse.T])
         log_spread[number] = np.log(np.diag(factor))
     return whiten, project, log_spread
 
 
-def _covariance(draw: np.ndarray, length: int, season: int) -> np.ndarray:
+def covariance(draw: np.ndarray, length: int, season: int) -> np.ndarray:
     """One point of the unit cube as a covariance over ages, in units of the noise's variance."""
     level, slope, drift, cycle, memory, amplitude, change, smoothness = draw
     lag = np.arange(length)
     walk = _between(level, 1e-3, 10)
     shock = 1 + walk
-    damping = 0.9
-    slopes = shock * (_between(slope, 1e-6, 0.1) * damping**lag + _between(drift, 1e-5, 0.1))
+    slopes = shock * (_between(slope, 1e-6, 0.1) * SLOPE_DAMPING**lag + _between(drift, 1e-5, 0.1))
     slopes[0] += walk
     trend = toeplitz(slopes).cumsum(axis=0).cumsum(axis=1)
     harmonics = np.arange(1, season // 2 + 1)

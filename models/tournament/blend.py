@@ -6,27 +6,23 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.batches import BatchRunner
-from previsa.models.candidates import Learner
 from previsa.models.tournament.field import Field
 from previsa.models.tournament.leaderboard import backtest_errors
 from previsa.models.tournament.lineup import FALLBACK
-from previsa.models.tournament.memory import BROKEN, RECIPE, Memory
+from previsa.models.tournament.memory import BROKEN, RECIPE, Memory, as_kept
 from previsa.models.tournament.weights import normalise, panel_evidence, relative_errors, weigh
 
 
 def blend(field: Field, memory: Memory, family: np.ndarray, run_batches: BatchRunner) -> Memory:
     """`memory` brought up to the present: its reasons, its leaderboard and its forecasts."""
-    learners = [entrant.name for entrant in field.entered(Learner)]
-    field.paths.update({name: memory.paths[name] for name in learners if name in memory.paths})
-    recipe = memory.recipe(field.origins)
-    kept = _kept(memory.board, field, "weight")
-    reasons = memory.reasons
-    field.fill((reasons != "")[:, None] | np.isnan(recipe[:, :, 0]), family, run_batches)
+    recipe, kept, reasons = memory.recipe(field.origins), _kept(memory.board, field, "weight"), memory.reasons
+    field.recall(memory)
+    field.fill(np.isnan(recipe[:, :, 0]), reasons != "", run_batches)
     works = _usable(field)[:, :, -1]
     broken = ((kept > 0) & ~works).any(axis=1) | (kept.sum(axis=1) == 0)
     reasons = np.where(broken & (reasons == ""), BROKEN, reasons)
     contested = reasons != ""
-    field.fill(np.broadcast_to(contested[:, None], field.launched.shape), family, run_batches)
+    field.fill(np.zeros_like(field.launched), contested, run_batches)
 
     usable = _usable(field)
     weights = normalise(np.repeat(kept[:, :, None], len(field.origins), axis=2), usable)
@@ -37,8 +33,10 @@ def blend(field: Field, memory: Memory, family: np.ndarray, run_batches: BatchRu
         rows = np.flatnonzero(contested)
         weights[rows], board = _judge(field, rows, usable[rows], memory.board, family)
     recipe = np.where(np.isnan(recipe), _combine(field, weights), recipe)
-    paths = {RECIPE: recipe} | {name: field.paths[name] for name in learners}
-    return replace(memory, reasons=reasons, paths=paths).with_board(field.panel.ids, board)
+    paths = {RECIPE: as_kept(recipe)} | field.pooled_paths()
+    return replace(memory, reasons=reasons, paths=paths, trained=field.trained).with_board(
+        field.panel.ids, board
+    )
 
 
 def _usable(field: Field) -> np.ndarray:

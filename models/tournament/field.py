@@ -1,6 +1,7 @@
 """Every candidate's forecasts from every origin, and the jobs that make them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,15 +10,16 @@ from previsa.models.candidates import Learner, Local, Structural
 from previsa.models.panel import Panel
 from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, blocks_for
 from previsa.models.tournament.lineup import Entrant
+from previsa.models.tournament.memory import RETRAIN_SHARE, Memory, as_kept
 from previsa.models.tournament.origins import CONSECUTIVE, Origins
-from previsa.models.tournament.pooling import PooledJob
+from previsa.models.tournament.pooling import LearnerJob, StructuralJob
 from previsa.settings.forecasting import ForecastSettings
 
 # Series that share one structural prior. It is fixed, so that no number depends on the batch size.
 POOL_SERIES = 500
 BATCH_SECONDS = 2.0
-# Training a learner at an old origin is worth it only if this share of the series lack its forecasts.
-RETRAIN_SHARE = 0.2
+
+Job = LocalJob | StructuralJob | LearnerJob
 
 
 class Field:
@@ -29,25 +31,35 @@ class Field:
         self.fallback = np.full(shape, np.nan)
         self.family = np.full(self.launched.shape, -1)
         self.failures: dict[tuple[int, str], Failure] = {}
-        self.calendar = panel.frequency.periods(panel.periods[0], len(panel.periods) + origins.steps)
+        self.trained: dict[str, bytes] = {}
 
-    def entered(self, kind: type) -> list[Entrant]:
-        return [entrant for entrant in self.entrants if isinstance(entrant.candidate, kind)]
+    def entered(self, *kinds: type) -> list[Entrant]:
+        return [entrant for entrant in self.entrants if isinstance(entrant.candidate, kinds)]
 
-    def fill(self, needed: np.ndarray, family: np.ndarray, run_batches: BatchRunner) -> None:
-        """Makes the forecasts for `needed` (series, origin) that are not made yet."""
-        needed = needed & self.launched & (self.family < 0)
+    def pooled_paths(self) -> dict[str, np.ndarray]:
+        """These are kept for the next run: to make them again for one series would take the whole panel."""
+        return {entrant.name: self.paths[entrant.name] for entrant in self.entered(Structural, Learner)}
+
+    def recall(self, memory: Memory) -> None:
+        self.paths.update({name: memory.paths[name] for name in self.pooled_paths() if name in memory.paths})
+        self.trained = dict(memory.trained)
+
+    def fill(self, unknown: np.ndarray, contested: np.ndarray, run_batches: BatchRunner) -> None:
+        """Makes every forecast for the `unknown` (series, origin), and what the `contested` series lack."""
+        unknown = unknown & self.launched
+        lacking = (unknown | contested[:, None]) & self.launched & (self.family < 0)
         # The longest jobs go first, so that the workers finish together.
-        jobs = [
-            *self._learner_jobs(needed, family),
-            *self._structural_jobs(needed),
-            *self._local_jobs(needed),
+        jobs: list[Job] = [
+            *self._learner_jobs(unknown),
+            *self._structural_jobs(unknown),
+            *self._local_jobs(lacking),
         ]
         if jobs:
             for job, fitted in zip(jobs, run_batches("Tournament", run_job, jobs), strict=True):
                 self._take(job, fitted)
+            self.paths.update({name: as_kept(paths) for name, paths in self.pooled_paths().items()})
 
-    def _take(self, job: LocalJob | PooledJob, fitted: Fitted) -> None:
+    def _take(self, job: Job, fitted: Fitted) -> None:
         rows, at = np.nonzero(job.needed)
         for name, paths in fitted.paths.items():
             self.paths[name][job.rows[rows], at] = paths[rows, at]
@@ -55,30 +67,26 @@ class Field:
             self.family[job.rows[rows], at] = fitted.family[rows, at]
             self.fallback[job.rows[rows], at] = fitted.fallback[rows, at]
         self.failures.update(fitted.failures)
+        self.trained.update(fitted.trained)
 
-    def _learner_jobs(self, needed: np.ndarray, family: np.ndarray) -> Iterator[PooledJob]:
-        rows = np.arange(len(needed))
+    def _learner_jobs(self, unknown: np.ndarray) -> Iterator[LearnerJob]:
+        sales, damp = self.panel.values, self.settings.damp_outliers
+        worthwhile = unknown.sum(axis=0) > RETRAIN_SHARE * self.launched.sum(axis=0)
         for block in self.origins.blocks(CONSECUTIVE)[::-1]:
+            needed = unknown & worthwhile & np.isin(np.arange(len(self.origins)), block)
             for entrant in self.entered(Learner):
-                learner = entrant.candidate
-                assert isinstance(learner, Learner)
-                members = family == learner.family
-                lacking = (needed & np.isnan(self.paths[entrant.name][:, :, 0]))[members].sum(axis=0)
-                wanted = np.isin(np.arange(len(self.origins)), block) & (
-                    lacking > RETRAIN_SHARE * members.sum()
+                job = LearnerJob(np.arange(len(sales)), sales, needed, self.origins, damp, entrant)
+                if job.is_feasible():
+                    yield replace(job, model=self.trained.get(entrant.name)) if needed[:, -1].any() else job
+
+    def _structural_jobs(self, unknown: np.ndarray) -> Iterator[StructuralJob]:
+        entrants, damp = self.entered(Structural), self.settings.damp_outliers
+        pools = -(-len(unknown) // POOL_SERIES)
+        for rows in np.array_split(np.arange(len(unknown)), pools):
+            if entrants and unknown[rows].any():
+                yield StructuralJob(
+                    rows, self.panel.values[rows], unknown[rows], self.origins, damp, entrants
                 )
-                if wanted.any() and np.isfinite(self.panel.values).sum() >= learner.periods_needed:
-                    yield self._pooled(rows, self.launched & wanted, [entrant])
-
-    def _structural_jobs(self, needed: np.ndarray) -> Iterator[PooledJob]:
-        if entrants := self.entered(Structural):
-            for pool in np.array_split(np.arange(len(needed)), -(-len(needed) // POOL_SERIES)):
-                if needed[pool].any():
-                    yield self._pooled(pool, needed[pool], entrants)
-
-    def _pooled(self, rows: np.ndarray, needed: np.ndarray, entrants: list[Entrant]) -> PooledJob:
-        sales, damp = self.panel.values[rows], self.settings.damp_outliers
-        return PooledJob(rows, sales, needed, self.origins, damp, entrants, self.calendar)
 
     def _local_jobs(self, needed: np.ndarray) -> Iterator[LocalJob]:
         entrants = self.entered(Local)
@@ -101,5 +109,5 @@ def batches(seconds: np.ndarray, most: int) -> Iterator[np.ndarray]:
             yield from np.array_split(part, -(-len(part) // most))
 
 
-def run_job(job: LocalJob | PooledJob) -> Fitted:
+def run_job(job: Job) -> Fitted:
     return job.run()

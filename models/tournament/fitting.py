@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -103,8 +103,10 @@ def forecast_once(model: Any, y: np.ndarray, steps: int) -> Any:
 
 def _forwards(model: Any) -> bool:
     """An inherited `forward` would bypass a subclass's own `forecast`."""
-    owner = next((kind for kind in type(model).__mro__ if "forecast" in vars(kind)), type(model))
-    return "forward" in vars(owner) and hasattr(model, "fit")
+    nearest = next(
+        (kind for kind in type(model).__mro__ if {"forecast", "forward"} & set(vars(kind))), object
+    )
+    return "forward" in vars(nearest) and hasattr(model, "fit")
 
 
 def fallback(y: np.ndarray, steps: int) -> np.ndarray:
@@ -136,6 +138,7 @@ class Fitted:
     failures: dict[tuple[int, str], Failure]  # by row of the panel and candidate
     family: np.ndarray | None = None  # (series, origin)
     fallback: np.ndarray | None = None  # (series, origin, step)
+    trained: dict[str, bytes] = field(default_factory=dict)  # by learner
 
 
 @dataclass(frozen=True)
@@ -167,11 +170,10 @@ class LocalJob:
         enters = (np.array(entrant.priors)[family] > 0) & self.needed
         if not enters.any():
             return
-        fewest = candidate.seasons_needed * self.origins.frequency.season_length
         blocks = blocks_for(candidate, self.origins)
         paths = fitted.paths[entrant.name] = np.full((*self.needed.shape, self.origins.steps), np.nan)
         for row in np.flatnonzero(enters.any(axis=1)):
-            known = {at: y for at, y in histories[row].items() if enters[row, at] and len(y) >= fewest}
+            known = {at: y for at, y in histories[row].items() if enters[row, at]}
             paths[row], failure = walk(candidate, known, self.origins, blocks)
             if failure:
                 fitted.failures[self.rows[row], entrant.name] = failure

@@ -37,9 +37,11 @@ _SPARSE = {
     "CrostonClassic": 0.1,
     "Structural": 1.0,
 }
-_FAST = {"AutoCES": 1.0, "DynamicOptimizedTheta": 1.0, "Structural": 1.5, "LogStructural": 1.5}
-_DEFAULT = _FAST | {"Airline": 0.5, "LightGBM": 2.0, "PooledNetwork": 3.0}
-_THOROUGH = _DEFAULT | {"AutoETS": 0.7, "AutoARIMA": 1.0}
+_FAST = {"Structural": 1.0, "LogStructural": 1.0, "LightGBM": 1.5}
+_DEFAULT = _FAST | {"RootStructural": 1.0, "LightGBM": 2.0, "DynamicOptimizedTheta": 0.5}
+_DEFAULT |= {"AdjustedNetwork": 2.0, "RawNetwork": 1.0}
+_THOROUGH = {name: prior for name, prior in _DEFAULT.items() if name != "AdjustedNetwork"}
+_THOROUGH |= {"NetworkEnsemble": 2.5, "AutoCES": 0.4, "AutoETS": 0.4, "AutoARIMA": 0.7}
 PRIORS = {
     preset: {
         Family.REGULAR: regular,

@@ -12,11 +12,15 @@ from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.origins import Origins
 from previsa.settings.forecasting import ForecastSettings
 
-RECIPE = ""  # the name under which the recipe's own forecasts are kept, beside the learners'
+FORMAT = 1  # raise it when the state changes shape, or a learner its inputs
+RECIPE = ""  # the name under which the recipe's own forecasts are kept, beside the pooled models'
 BROKEN = "kept recipe failed"
 # Earlier forecasts say nothing about a history whose total has been restated by more than this.
 RESTATED_SHARE = 0.05
 RECENCY = 0.9
+# The learners are trained again at this age, or once this share of the series is new or restated.
+RETRAIN_PERIODS = 6
+RETRAIN_SHARE = 0.2
 TOTALS = ("total", "recent_total")
 
 
@@ -25,7 +29,11 @@ def rules(panel: Panel, settings: ForecastSettings, entrants: list[Entrant]) -> 
     chosen = {
         name: getattr(settings, name) for name in ("preset", "horizon", "measure", "holdout", "damp_outliers")
     }
-    chosen |= {"frequency": panel.frequency.name, "models": sorted(entrant.name for entrant in entrants)}
+    chosen |= {
+        "format": FORMAT,
+        "frequency": panel.frequency.name,
+        "models": sorted(entrant.name for entrant in entrants),
+    }
     return {name: json.dumps(value) for name, value in chosen.items()}
 
 
@@ -38,6 +46,8 @@ class Memory:
     paths: dict[str, np.ndarray]  # (series, origin, step), NaN where nothing was kept
     chosen: np.ndarray  # (series,) of datetime: the origin of the last tournament
     shifted: np.ndarray  # (series,) of datetime: the start of the last biased stretch, or NaT
+    trained: dict[str, bytes]  # the learners, unless it is time to train them again
+    trained_at: pd.Timestamp
 
     def recipe(self, origins: Origins) -> np.ndarray:
         """A copy of the recipes' own earlier forecasts."""
@@ -66,7 +76,15 @@ def recall(
     ids = pd.Index(panel.ids)
     if reason := _why_start_afresh(kept, panel, todays_rules):
         never = np.full(len(ids), np.datetime64("NaT", "ns"))
-        return Memory(np.full(len(ids), reason, object), pd.DataFrame({"unique_id": []}), {}, never, never)
+        return Memory(
+            np.full(len(ids), reason, object),
+            pd.DataFrame({"unique_id": []}),
+            {},
+            never,
+            never,
+            {},
+            panel.origin,
+        )
     assert kept is not None
     recipes = kept["recipes"].set_index("unique_id").reindex(ids)
     earlier = panel.values[:, panel.periods <= kept["rules"]["origin"].iloc[0]]
@@ -94,9 +112,14 @@ def recall(
         shifted = shifted.where(since.isna() | (still_open & (shifted < since)), since)
     board = kept["leaderboard"]
     paths = _unpack(kept["paths"], ids.where(~restated), panel.periods[origins.lengths - 1], origins.steps)
-    return Memory(
-        reasons, board[board["unique_id"].isin(ids)], paths, recipes["chosen"].to_numpy(), shifted.to_numpy()
-    )
+    trained_at = kept["rules"]["trained_at"].iloc[0]
+    trained = dict(zip(kept["learners"]["name"], kept["learners"]["model"], strict=True))
+    stale = panel.frequency.distance(trained_at, panel.origin) >= min(recipe_age, RETRAIN_PERIODS)
+    if stale or restated.mean() > (RETRAIN_SHARE if trained_at < panel.origin else 0):
+        trained, trained_at = {}, panel.origin
+    chosen = recipes["chosen"].to_numpy()
+    board = board[board["unique_id"].isin(ids)]
+    return Memory(reasons, board, paths, chosen, shifted.to_numpy(), trained, trained_at)
 
 
 def _why_start_afresh(kept: Mapping[str, pd.DataFrame] | None, panel: Panel, todays: dict[str, str]) -> str:
@@ -144,7 +167,8 @@ def remember(
     }
     dates = panel.periods[origins.lengths - 1]
     return {
-        "rules": pd.DataFrame([todays_rules | {"origin": panel.origin}]),
+        "rules": pd.DataFrame([todays_rules | {"origin": panel.origin, "trained_at": memory.trained_at}]),
+        "learners": pd.DataFrame(list(memory.trained.items()), columns=["name", "model"]),
         "recipes": pd.DataFrame(recipes),
         "leaderboard": memory.board,
         "paths": pd.concat(
@@ -153,9 +177,17 @@ def remember(
     }
 
 
+def as_kept(paths: np.ndarray) -> np.ndarray:
+    """Earlier forecasts are kept in single precision. Rounding them at once makes a rerun exact."""
+    with np.errstate(over="ignore"):
+        return np.concatenate([paths[:, :-1].astype(np.float32), paths[:, -1:]], axis=1)
+
+
 def _pack(model: str, paths: np.ndarray, ids: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
     rows, at = np.nonzero(np.isfinite(paths[:, :, 0]))
-    steps = pd.DataFrame(paths[rows, at], columns=[f"step_{step + 1}" for step in range(paths.shape[2])])
+    steps = pd.DataFrame(
+        paths[rows, at].astype(np.float32), columns=[f"step_{step + 1}" for step in range(paths.shape[2])]
+    )
     return pd.concat(
         [pd.DataFrame({"unique_id": ids[rows], "origin": dates[at], "model": model}), steps], axis=1
     )

@@ -1,72 +1,129 @@
 """Jobs for the models that learn from many series at once."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.candidates import Learner, Structural
 from previsa.models.candidates.structural import structural_forecast
-from previsa.models.demand import Family, prepare
+from previsa.models.demand import Family, History, prepare
 from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, checked, raised
 from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.origins import Origins
 
+# Where only a few series need a forecast from some origin, about this many others join them for the prior.
+COMPANIONS = 50
+# A learner for the backtest is trained on this share of the usual data: it only has to be judged.
+BACKTEST_EFFORT = 0.4
+
 
 @dataclass(frozen=True)
-class PooledJob:
+class _PooledJob:
     rows: np.ndarray
     sales: np.ndarray
     needed: np.ndarray  # (series, origin)
     origins: Origins
     damp: bool
-    entrants: list[Entrant]
-    calendar: pd.DatetimeIndex
 
-    def run(self) -> Fitted:
-        """A learner is trained at the job's oldest origin, and only applied at the later ones."""
+    def _nothing_yet(self, entrants: list[Entrant]) -> Fitted:
         shape = (*self.needed.shape, self.origins.steps)
-        fitted = Fitted({entrant.name: np.full(shape, np.nan) for entrant in self.entrants}, {})
-        trained: dict[str, object] = {}
+        return Fitted({entrant.name: np.full(shape, np.nan) for entrant in entrants}, {})
+
+    def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, History]]:
+        """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
         for at in np.flatnonzero(self.needed.any(axis=0)):
-            present = np.flatnonzero(self.needed[:, at])
-            history = prepare(
-                self.sales[present, : self.origins.lengths[at]], self.origins.frequency, self.damp
-            )
-            for entrant in self.entrants:
-                for family in Family:
-                    members = history.family == family
-                    if entrant.priors[family] and members.any():
-                        self._enter(entrant, history.values[members], present[members], at, trained, fitted)
-        return fitted
+            sales = self.sales[:, : self.origins.lengths[at]]
+            rows = np.flatnonzero((self.needed[:, at] | company) & ~np.isnan(sales[:, -1]))
+            yield at, rows, prepare(sales[rows], self.origins.frequency, self.damp)
 
     def _enter(
-        self, entrant: Entrant, values: np.ndarray, rows: np.ndarray, at: int, trained: dict, fitted: Fitted
+        self,
+        name: str,
+        forecast: Callable[[np.ndarray], np.ndarray],
+        values: np.ndarray,
+        rows: np.ndarray,
+        at: int,
+        fitted: Fitted,
     ) -> None:
-        paths = fitted.paths[entrant.name]
+        paths = fitted.paths[name]
         try:
-            forecasts = self._forecast(entrant, values, trained)
+            forecasts = forecast(values)
         except Exception as error:  # the other candidates can still forecast these series
             paths[rows, at] = FAILED
-            fitted.failures.update({(row, entrant.name): raised(error) for row in self.rows[rows]})
-            return
-        if forecasts is None:
+            fitted.failures.update({(row, name): raised(error) for row in self.rows[rows]})
             return
         paths[rows, at] = np.maximum(forecasts, 0)
         for odd in np.flatnonzero(~(np.abs(forecasts).max(axis=1) <= EXPLOSION * np.nanmax(values, axis=1))):
             result = checked(forecasts[odd], np.nan_to_num(values[odd]), self.origins.steps)
             if isinstance(result, Failure):
                 paths[rows[odd], at] = FAILED
-                fitted.failures[self.rows[rows[odd]], entrant.name] = result
+                fitted.failures[self.rows[rows[odd]], name] = result
 
-    def _forecast(self, entrant: Entrant, values: np.ndarray, trained: dict) -> np.ndarray | None:
-        candidate, origins = entrant.candidate, self.origins
-        if isinstance(candidate, Structural):
-            season = origins.frequency.season_length
-            return structural_forecast(values, origins.steps, season, candidate.power, origins.lengths[-1])
-        assert isinstance(candidate, Learner)
-        if entrant.name not in trained:
-            if np.isfinite(values).sum() < candidate.periods_needed:
-                return None
-            trained[entrant.name] = candidate.train(values, origins.steps, origins.frequency, self.calendar)
-        return trained[entrant.name].forecast(values)
+
+@dataclass(frozen=True)
+class StructuralJob(_PooledJob):
+    entrants: list[Entrant]
+
+    def run(self) -> Fitted:
+        fitted, origins = self._nothing_yet(self.entrants), self.origins
+        company = np.arange(len(self.rows)) % max(len(self.rows) // COMPANIONS, 1) == 0
+        for at, rows, history in self._histories(company):
+            for entrant in self.entrants:
+                assert isinstance(entrant.candidate, Structural)
+                forecast = partial(
+                    structural_forecast,
+                    horizon=origins.steps,
+                    frequency=origins.frequency,
+                    power=entrant.candidate.power,
+                    span=origins.lengths[-1],
+                )
+                for family in Family:
+                    members = history.family == family
+                    if entrant.priors[family] and self.needed[rows[members], at].any():
+                        self._enter(
+                            entrant.name, forecast, history.values[members], rows[members], at, fitted
+                        )
+        return fitted
+
+
+@dataclass(frozen=True)
+class LearnerJob(_PooledJob):
+    """Trains at the job's oldest origin, unless it is given a `model`, and applies that at the later ones."""
+
+    entrant: Entrant
+    model: bytes | None = None
+
+    @property
+    def learner(self) -> Learner:
+        assert isinstance(self.entrant.candidate, Learner)
+        return self.entrant.candidate
+
+    def is_feasible(self) -> bool:
+        """False if the job is sure to come back empty, which spares a task."""
+        if not self.needed.any():
+            return False
+        known = self.sales[:, : self.origins.lengths[self.needed.any(axis=0)].max()]
+        if self.learner.family == Family.SPARSE:
+            known = known[(known <= 0).any(axis=1)]
+        return np.isfinite(known).sum() >= self.learner.periods_needed
+
+    def run(self) -> Fitted:
+        fitted, model, name = self._nothing_yet([self.entrant]), self.model, self.entrant.name
+        pooled = self.learner.make(self.origins.steps, self.origins.frequency)
+        is_present = self.needed[:, -1].any()
+
+        def forecast(values: np.ndarray) -> np.ndarray:
+            nonlocal model
+            model = model or pooled.train(values, 1.0 if is_present else BACKTEST_EFFORT)
+            return pooled.forecast(model, values)
+
+        for at, rows, history in self._histories(np.ones(len(self.rows), bool)):
+            members = history.family == self.learner.family
+            values = history.values[members]
+            if np.isfinite(values).sum() >= self.learner.periods_needed:
+                self._enter(name, forecast, values, rows[members], at, fitted)
+        if is_present and model:
+            fitted.trained[name] = model
+        return fitted

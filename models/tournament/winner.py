@@ -13,7 +13,7 @@ from previsa.models.tournament.field import batches
 from previsa.models.tournament.fitting import Failure, fallback, known_at_origins
 from previsa.models.tournament.holdout import Holdout, Trial, forecast_with, grid_forecast
 from previsa.models.tournament.lineup import FALLBACK, Entrant, quick_entrants
-from previsa.models.tournament.memory import BROKEN, RECIPE, Memory
+from previsa.models.tournament.memory import BROKEN, RECIPE, Memory, as_kept
 from previsa.models.tournament.origins import Origins
 from previsa.settings.forecasting import ForecastSettings
 
@@ -59,7 +59,7 @@ def crown(
             if board:
                 reasons[row] = reasons[row] or BROKEN
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
-    return replace(memory, reasons=reasons, paths={RECIPE: recipe}).with_board(
+    return replace(memory, reasons=reasons, paths={RECIPE: as_kept(recipe)}).with_board(
         panel.ids, pd.DataFrame(entries)
     )
 
