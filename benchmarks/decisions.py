@@ -37,7 +37,7 @@ COVERS = (0.1, 0.25, 0.5, 1, 2, 4)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=PANELS, metavar="PANEL")
-    parser.add_argument("--peer-series", type=int, default=100, help="Size of the peer's sample.")
+    parser.add_argument("--peer-series", type=int, default=200, help="Size of the peer's sample.")
     parser.add_argument("--jobs", type=int, help="Processes for the tournament.")
     panels.add_data_option(parser)
     arguments = parser.parse_args()
