@@ -11,6 +11,7 @@ from previsa.tasks.planning.columns import (
     cells_across,
     date_column,
     forecast_cells,
+    without_total,
 )
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.numbers import holds_numbers
@@ -19,10 +20,11 @@ from previsa.tasks.reading.side_files import SideFile, read_side_file
 
 def read_forecasts(source: str, naming: Naming, settings: Settings) -> pd.DataFrame:
     """unique_id, ds, forecast. A blank cell is a forecast that was not made, never a zero."""
-    side = read_side_file(source, settings, sheet=settings.sheet or "Forecasts")
+    side = without_total(read_side_file(source, settings, sheet=settings.sheet or "Forecasts"))
+    ids = side.ids(naming.keys).to_numpy()
     if date := date_column(side):
-        cells = forecast_cells(side, date, _forecast_column(side, date, naming), naming)
-    elif across := cells_across(side, naming):
+        cells = forecast_cells(side, ids, date, _forecast_column(side, date, naming), naming)
+    elif across := cells_across(side, ids, naming):
         cells = across[1]
     else:
         raise DataError(

@@ -1,5 +1,6 @@
 """A comparison for the terminal."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -11,6 +12,7 @@ from previsa.tasks.comparing.comparison import Comparison
 from previsa.tasks.planning.review import listed
 
 GROUPS_SHOWN = 12
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def describe_comparison(comparison: Comparison, *, brief: bool = False, by: str | None = None) -> str:
@@ -71,7 +73,9 @@ def _span(periods: pd.Series, frequency: Frequency) -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
-    return table.to_string(index=False, na_rep="-", float_format=_number)
+    # A terminal would act on control characters in a name.
+    printable = table.map(lambda cell: _CONTROL.sub(" ", cell) if isinstance(cell, str) else cell)
+    return printable.to_string(index=False, na_rep="-", float_format=_number)
 
 
 def _number(value: float) -> str:

@@ -1,9 +1,11 @@
 """What the files of items, overrides and others' forecasts have in common."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
@@ -40,14 +42,18 @@ def date_column(side: SideFile) -> str | None:
     return found[0] if found else None
 
 
-def forecast_cells(side: SideFile, date: str, value: str, naming: Naming) -> pd.DataFrame:
+def without_total(side: SideFile) -> SideFile:
+    """Without the last row, if it opens with a word for a total."""
+    last = [cell for cell in side.table.cells[-1:].to_numpy().ravel() if cell]
+    if not (last and re.fullmatch(f"(?:{vocabulary.SURE_TOTAL}|total):?", vocabulary.fold(last[0]))):
+        return side
+    return side.only(side.table.cells.index < len(side.table.cells) - 1)
+
+
+def forecast_cells(side: SideFile, ids: np.ndarray, date: str, value: str, naming: Naming) -> pd.DataFrame:
     """unique_id, ds and forecast for each row of `side`; NaN and NaT where a cell is blank."""
     cells = pd.DataFrame(
-        {
-            "unique_id": side.ids(naming.keys),
-            "ds": _periods(side, date, naming),
-            "forecast": side.numbers(value),
-        }
+        {"unique_id": ids, "ds": _periods(side, date, naming), "forecast": side.numbers(value)}
     )
     given, shown = cells["forecast"].notna(), [*side.key_columns(naming.keys), date, value]
     side.reject(given & (side.text(date) == ""), shown, "a forecast needs its period.")
@@ -59,10 +65,12 @@ def forecast_cells(side: SideFile, date: str, value: str, naming: Naming) -> pd.
     return cells
 
 
-def cells_across(side: SideFile, naming: Naming) -> tuple[SideFile, pd.DataFrame] | None:
+def cells_across(side: SideFile, ids: np.ndarray, naming: Naming) -> tuple[SideFile, pd.DataFrame] | None:
     """Where periods run across the top: the file with a row a cell, and those cells."""
-    long = side.unpivot()
-    return (long, forecast_cells(long, PERIOD, VALUE, naming)) if long else None
+    if not (long := side.unpivot()):
+        return None
+    ids = np.repeat(ids, len(long.table.cells) // max(len(ids), 1))
+    return long, forecast_cells(long, ids, PERIOD, VALUE, naming)
 
 
 def conflicting(rows: pd.DataFrame, key: list[str]) -> pd.Series:

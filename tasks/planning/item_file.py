@@ -8,7 +8,7 @@ import pandas as pd
 from previsa.errors import DataError
 from previsa.models.periods import Frequency
 from previsa.settings import Settings
-from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns
+from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns, without_total
 from previsa.tasks.planning.plans import item_table
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.side_files import SideFile, read_side_file
@@ -48,7 +48,7 @@ LONGEST_YEARS = 5
 
 def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataFrame, list[str]]:
     """The items, with times in periods, and warnings."""
-    side = read_side_file(path, settings, sheet="Items")
+    side = without_total(read_side_file(path, settings, sheet="Items"))
     items, columns = pd.DataFrame({"unique_id": side.ids(naming.keys)}), {}
     for name in NAMES:
         items[name] = np.nan

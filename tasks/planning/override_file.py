@@ -67,13 +67,20 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
     table = side.table
     date, value, baseline = date_column(side), table.find(*FORECAST_NAMES), table.find("statistical")
     reason, phase_out, successor = (table.find(*names) for names in NAMES.values())
-    ends = _ends(side, naming)
+    ends, warnings = _ends(side, naming), []
     if date and value:
-        numbers = forecast_cells(side, date, value, naming).assign(reason=ends["reason"])
+        numbers = forecast_cells(side, ends["unique_id"].to_numpy(), date, value, naming)
+        numbers["reason"] = ends["reason"]
         _refuse_negatives(side, numbers, value, naming)
         unclear = numbers["ds"].notna() & numbers["forecast"].isna() & ends["phase_out"].isna()
         problem = "put the date on which a successor takes over under phase_out."
         side.reject(unclear & (ends["successor"] != ""), table.columns, problem)
+        if (
+            empty := table.finding(
+                "empty", "warning", unclear, [value], "rows with no forecast were skipped."
+            )
+        ).count:
+            warnings.append(f"{table.name}: {empty.brief}")
         if baseline:  # an export of the forecasts, of which only some were edited
             numbers = numbers[~np.isclose(numbers["forecast"], side.numbers(baseline), SAME, 0)]
     elif (numbers := _numbers_across(side, ends, naming)) is not None:
@@ -89,7 +96,7 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
         )
     side.finish()
     read = [*side.key_columns(naming.keys), date, value, reason, phase_out, successor]
-    warnings = [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
+    warnings += [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
     return _together(override_table(numbers), ends), warnings
 
 
@@ -132,7 +139,7 @@ def _sheet(path: Path, sheets: dict[str | None, Grid], name: str, settings: Sett
 
 
 def _numbers_across(side: SideFile, ends: pd.DataFrame, naming: Naming) -> pd.DataFrame | None:
-    if not (across := cells_across(side, naming)):
+    if not (across := cells_across(side, ends["unique_id"].to_numpy(), naming)):
         return None
     long, numbers = across
     _refuse_negatives(long, numbers, VALUE, naming)
@@ -145,7 +152,11 @@ def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
     ends = pd.DataFrame({"unique_id": side.ids(naming.keys), "successor": _text(side, successor)})
     ends["phase_out"] = side.dates(phase_out) if phase_out else pd.NaT
     shown = [*side.key_columns(naming.keys), *filter(None, [phase_out, successor])]
-    side.reject(ends["successor"] == ends["unique_id"], shown, "an item cannot succeed itself.")
+    side.reject(
+        _filled(ends["successor"]) & (ends["successor"] == ends["unique_id"]),
+        shown,
+        "an item cannot succeed itself.",
+    )
     for stated in (ends[["unique_id", name]][_filled(ends[name])] for name in END):
         rows = conflicting(stated, ["unique_id"]).reindex(ends.index, fill_value=False)
         side.reject(rows, shown, f"an item has more than one {stated.columns[1]}. Keep one.")

@@ -117,7 +117,9 @@ def test_intervals_and_the_paired_test_agree_with_scipy(compare):
 
 def test_only_what_both_forecast_is_scored_and_the_rest_is_named(compare):
     ours = table(("A", MAY, 90), ("B", MAY, 0), ("C", MAY, 0), ("A", JULY, 0))
-    theirs = "product,month,plan\nA,2024-05,80\nA,2024-06,0\nA,2024-08,0\nB,2024-05,\nX,2024-05,0\n"
+    theirs = (
+        "product,month,plan\nA,2024-05,80\nA,2024-06,0\nA,2024-08,0\nB,2024-05,\nX,2024-05,0\nTotal,,80\n"
+    )
     result = compare(ours, {"firm": theirs}, "--json")
     assert result["wape"] == pytest.approx({"previsa": 0.1, "firm": 0.2})
     assert {reason: (left["series"], left["periods"]) for reason, left in result["left_out"].items()} == {
@@ -160,8 +162,9 @@ def test_the_text_ends_with_a_verdict(compare, theirs, verdict):
 
 
 def test_one_breakdown_can_be_had_in_full(compare):
-    text = compare(noisy(10, 0), {"firm": noisy(30, 1)}, "--by", "unique_id")
-    assert all(f" {name} " in text for name in noisy(10, 0)["unique_id"])
+    ours, theirs = (noisy(10, seed).replace({"unique_id": {"N0": "N0\x1b[2J"}}) for seed in (0, 1))
+    text = compare(ours, {"firm": theirs}, "--by", "unique_id")
+    assert all(f" {name} " in text for name in noisy(10, 0)["unique_id"]) and "\x1b" not in text
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,11 @@ def test_a_column_that_was_not_understood_is_named():
     ]
 
 
+def test_a_row_of_totals_is_no_item():
+    items, _ = read("product,service_level\nTotal Care,0.9\nB,0.9\nTotal,1.8\n")
+    assert items.index.tolist() == ["B", "Total Care"]
+
+
 def test_a_repeated_row_counts_once_and_a_pack_of_zero_is_none():
     items, _ = read("product,lead_time,pack_size\nA,1,0\nA,1,0\n")
     assert len(items) == 1 and pd.isna(items.loc["A", "pack_size"])

@@ -80,6 +80,11 @@ def test_a_misspelt_column_is_named():
     assert read("plan.csv")[1] == ['plan.csv: the column "sucessor" was not used. Did you mean "successor"?']
 
 
+def test_a_row_whose_forecast_is_missing_is_named():
+    Path("plan.csv").write_text("unique_id,ds,forecast\nA,2024-05,#N/A\n")
+    assert read("plan.csv")[1] == ['plan.csv: rows with no forecast were skipped. (line 2: "#N/A")']
+
+
 def test_weeks_are_moved_to_the_first_day_of_ours():
     overrides = read_text("unique_id,ds,forecast\nA,2024-05-12,1\nA,2024-05-19,2\n", freq="weekly")
     assert overrides["ds"].tolist() == [datetime(2024, 5, 6), datetime(2024, 5, 13)]
