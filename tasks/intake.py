@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from previsa.console import counted, log
 from previsa.errors import DataError, SettingsError
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.history import History
 from previsa.tasks.ledger import Ledger
-from previsa.tasks.reading import Load, read_source
+from previsa.tasks.reading import Habits, Load, read_source
 from previsa.tasks.reading.findings import listed, quoted
+from previsa.tasks.reading.vocabulary import PLACE, is_called
 
 
 def read_sources(sources: Sequence[str], ledger: Ledger, settings: InputSettings) -> list[Load]:
@@ -19,6 +22,15 @@ def read_sources(sources: Sequence[str], ledger: Ledger, settings: InputSettings
             "and its alarms and track record count in them.\n"
             f"For --freq {settings.freq}, load the sales into another --workspace."
         )
+    loads = _read_all(sources, settings, habits)
+    if not ledger.standing and not settings.key and (keys := _keys_across_files(loads)):
+        loads = _read_all(sources, settings, Habits(keys))
+    for load in loads:
+        log.info("%s", _describe(load))
+    return loads
+
+
+def _read_all(sources: Sequence[str], settings: InputSettings, habits: Habits) -> list[Load]:
     loads: list[Load] = []
     refusals = []
     for source in sources:
@@ -28,9 +40,17 @@ def read_sources(sources: Sequence[str], ledger: Ledger, settings: InputSettings
             refusals.append(str(refusal))
     if refusals:
         raise DataError("\n".join([*refusals, "Nothing was stored."]))
-    for load in loads:
-        log.info("%s", _describe(load))
     return loads
+
+
+def _keys_across_files(loads: list[Load]) -> list[str]:
+    """With one file a store, no file shows that the store is a key. Empty if the keys are right already."""
+    if len(loads) < 2:
+        return []
+    series = pd.concat([load.attributes for load in loads]).groupby("unique_id").nunique()
+    places = [column for column in series if is_called(column, PLACE) and series[column].max() > 1]
+    keys = {*loads[0].layout.keys, *places[:1]}
+    return [column for column in loads[0].table.columns if column in keys] if places else []
 
 
 def log_history(history: History) -> None:

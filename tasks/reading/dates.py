@@ -170,6 +170,7 @@ def times_of_day(column: pd.Series) -> np.ndarray:
     return elapsed.dt.floor("us").to_numpy()[codes]
 
 
+@lru_cache(maxsize=10_000)
 def spelling_of(text: str) -> Spelling | None:
     """A spelling in which this one text is a date. It serves to find dates, never to read them."""
     if len(text) > 60 or not any(letter.isdigit() for letter in text):

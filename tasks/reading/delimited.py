@@ -15,7 +15,7 @@ from previsa.errors import DataError
 from previsa.tasks.escaping import unescape_formula
 from previsa.tasks.reading.encoding import find_encoding
 from previsa.tasks.reading.grid import Grid, check_size, text_frame, tidy, transpose
-from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, header_score
+from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, known_headings
 
 SEPARATORS = "\t;|,"
 _BLOCK_ROWS = 5000
@@ -44,15 +44,21 @@ def _find_separator(start: str) -> str:
     if hint := re.match(r'"?sep=(.)"?\s*\n', start, re.IGNORECASE):
         return hint[1]
     lines = [line[:100_000] for line in start.split("\n")[:HEADER_SEARCH_ROWS] if line.strip()]
-    agreeing, scores = {}, {}
-    for separator in SEPARATORS:
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if widths:
-            agreeing[separator] = widths.total()
-            scores[separator] = max(header_score([cell.strip() for cell in row]) for row in rows[:30])
-    likely = [separator for separator in scores if 2 * agreeing[separator] >= max(agreeing.values())]
-    return max(likely, key=scores.__getitem__, default=" ")
+    splits = {separator: _split_lines(lines, separator) for separator in SEPARATORS}
+    most = max(map(len, splits.values()))
+
+    def fit(separator: str) -> tuple[int, int]:
+        rows = splits[separator]
+        return max(map(known_headings, rows[:30])), max(Counter(map(len, rows)).values())
+
+    likely = [separator for separator, rows in splits.items() if rows and 2 * len(rows) >= most]
+    return max(likely, key=fit, default=" ")
+
+
+def _split_lines(lines: list[str], separator: str) -> list[list[str]]:
+    """Of the lines that it splits at all."""
+    rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
+    return [[cell.strip() for cell in row] for row in rows if len(row) > 1]
 
 
 def _split(

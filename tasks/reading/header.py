@@ -18,13 +18,25 @@ def header_score(row: Sequence[str]) -> float:
     cells = [cell for cell in row if cell][:_JUDGED_CELLS]
     if len(cells) < 2:
         return 0
-    periods = [cell for cell in cells if month_number(cell) or spelling_of(cell)]
-    dates = len(periods) if is_run_of_periods(periods) and 2 * len(periods) >= len(cells) else 0
-    names = sum(map(is_column_name, cells))
-    texts = sum(not looks_numeric(cell) and cell not in periods for cell in cells)
-    score = len(cells) + 2 * names + dates + texts / 2
+    texts = sum(not (looks_numeric(cell) or _is_period(cell)) for cell in cells)
+    score = len(cells) + known_headings(cells) + texts / 2
     # "Period:", "01/2023", "to", "12/2023" describes the export.
     return score / 4 if cells[0].endswith(":") and not cells[1].endswith(":") else score
+
+
+def known_headings(row: Sequence[str]) -> int:
+    """Two points for each name that we know, and one for each date in a run of them."""
+    cells = [cell for cell in row if cell][:_JUDGED_CELLS]
+    periods = list(filter(_is_period, cells))
+    dates = len(periods) if is_run_of_periods(periods) and 2 * len(periods) >= len(cells) else 0
+    return 2 * sum(map(is_column_name, cells)) + dates
+
+
+def _is_period(cell: str) -> bool:
+    """12.25 could be December 2025 and 45292.5 a serial date, but as headings they hardly are."""
+    return bool(month_number(cell) or spelling_of(cell)) and not re.fullmatch(
+        r"\d\d?[., ]\d\d|\d{5}[.,]\d+", cell
+    )
 
 
 def is_run_of_periods(cells: Sequence[str]) -> bool:

@@ -1,16 +1,17 @@
 """Where sales come from: files, folders, object stores and databases."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
 from urllib.parse import unquote
 
 from previsa.errors import DataError, PrevisaError, SettingsError
 from previsa.redaction import redact
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.reading import limits
+from previsa.tasks.reading.datasets import is_dataset, join_parts
 from previsa.tasks.reading.formats import read_grids
 from previsa.tasks.reading.grid import Grid, grid_of_values
 
@@ -18,7 +19,9 @@ from previsa.tasks.reading.grid import Grid, grid_of_values
 ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".parquet", ".pq", ".xls", ".zip")
 _DATABASE = re.compile(r"(sqlite|postgres(ql)?|mysql|mariadb|mssql|oracle|\w+\+\w+)://")
 _URL = re.compile(r"[A-Za-z][\w+]+://")
-_PASSWORD = re.compile(r"://[^:/@]*:(.*)@")
+_PASSWORD = re.compile(r"://[^:/]*:(.*)@")
+
+Fetch = Callable[[], bytes]
 
 
 class SourceError(PrevisaError, ConnectionError):
@@ -38,22 +41,29 @@ def open_source(source: str, settings: InputSettings) -> Iterator[list[Grid]]:
     if is_database(source, settings.query):
         yield [_query(source, settings.query)]
         return
-    for name, fetch in _remote_files(source) if _URL.match(source) else _local_files(source):
+    files = dict(_remote_files(source) if _URL.match(source) else _local_files(source))
+    if is_dataset(list(files)):
+        parts = (read_grids(name, fetch(), None)[0] for name, fetch in files.items())
+        yield [join_parts(PurePosixPath(redact(source).partition("?")[0]).name, parts)]
+        return
+    for name, fetch in files.items():
         yield read_grids(name, fetch(), settings.encoding)
 
 
-def _local_files(source: str) -> Iterator[tuple[str, Any]]:
+def _local_files(source: str) -> Iterator[tuple[str, Fetch]]:
     root = Path(source).expanduser()
     if not root.exists():
-        raise SettingsError(f"There is no file {_scrub(source, source)}.")
+        raise SettingsError(f"There is no file {redact(source)}.")
     if root.is_dir():
-        names = _sales_files(source, [path.relative_to(root).as_posix() for path in _walk(root)])
+        with _opening(root):
+            names = _sales_files(source, [path.relative_to(root).as_posix() for path in _walk(root)])
         files = {name: root / name for name in names}
     else:
         files = {root.name: root}
     for name, path in files.items():
-        limits.check_limit(name, path.stat().st_size, limits.FILE_BYTES, "bytes")
-        yield name, lambda path=path: _read(path)
+        with _opening(path):
+            limits.check_limit(name, path.stat().st_size, limits.FILE_BYTES, "bytes")
+        yield name, partial(_read, path)
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -65,8 +75,14 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def _read(path: Path) -> bytes:
-    try:
+    with _opening(path):
         return path.read_bytes()
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise SettingsError(f"Cannot read {path}: {error.strerror}.") from None
 
@@ -84,10 +100,10 @@ def _sales_files(folder: str, names: list[str]) -> list[str]:
     return sorted(kept, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
 
 
-def _remote_files(url: str) -> Iterator[tuple[str, Any]]:
+def _remote_files(url: str) -> Iterator[tuple[str, Fetch]]:
     from fsspec.core import url_to_fs
 
-    shown = _scrub(url, url).partition("?")[0]
+    shown = redact(url).partition("?")[0]
 
     def fetch(path: str) -> bytes:
         with _reaching(url, shown):
@@ -106,13 +122,13 @@ def _remote_files(url: str) -> Iterator[tuple[str, Any]]:
             files = [(shown, root, details)]
     for name, path, info in files:
         limits.check_limit(name, info.get("size") or 0, limits.FILE_BYTES, "bytes")
-        yield name, lambda path=path: fetch(path)
+        yield name, partial(fetch, path)
 
 
 def _query(url: str, query: str | None) -> Grid:
     import sqlalchemy
 
-    name = _scrub(url, url).partition("?")[0]
+    name = redact(url).partition("?")[0]
     if not query:
         raise SettingsError(f'{name} is a database. Say what to read: --query "SELECT ... FROM ...".')
     with _reaching(url, name):
@@ -121,10 +137,15 @@ def _query(url: str, query: str | None) -> Grid:
             raise FileNotFoundError  # connecting would create it
         if "@" in (address.host or ""):
             raise SettingsError(f"{name}: write an @ in the password as %40.")
-        engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
+        try:
+            engine = sqlalchemy.create_engine(address, poolclass=sqlalchemy.NullPool)
+        except sqlalchemy.exc.NoSuchModuleError as error:
+            raise ImportError(error) from None
         # Never committed. Without parameters, the driver leaves a % or a : in the query alone.
         with engine.connect().execution_options(stream_results=True, no_parameters=True) as connection:
             try:
+                if address.get_backend_name() == "sqlite":  # where DROP would commit itself
+                    connection.exec_driver_sql("PRAGMA query_only = ON")
                 result = connection.exec_driver_sql(query)
                 return grid_of_values(name, result, list(result.keys()))
             except (sqlalchemy.exc.DBAPIError, sqlalchemy.exc.ResourceClosedError) as error:
@@ -152,13 +173,8 @@ def _reaching(url: str, name: str) -> Iterator[None]:
 
 
 def _reason(error: Exception, url: str) -> str:
-    text = _scrub(str(getattr(error, "orig", error)), url).strip() or type(error).__name__
+    text = redact(str(getattr(error, "orig", error))).strip() or type(error).__name__
     password = _PASSWORD.search(url)
     for secret in (password[1], unquote(password[1])) if password and password[1] else ():
         text = text.replace(secret, "***")
     return text.splitlines()[0]
-
-
-def _scrub(text: str, url: str) -> str:
-    password = _PASSWORD.search(url)
-    return redact(text.replace(f":{password[1]}@", ":***@") if password else text)

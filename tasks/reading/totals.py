@@ -9,6 +9,7 @@ from previsa.tasks.reading.findings import Finding
 from previsa.tasks.reading.grid import distinct
 from previsa.tasks.reading.keys import combine, product_column
 from previsa.tasks.reading.load import Layout
+from previsa.tasks.reading.pivots import PERIOD
 from previsa.tasks.reading.table import Table
 from previsa.tasks.reading.vocabulary import SURE_TOTAL, TOTAL_WORD, fold
 
@@ -19,6 +20,8 @@ _AFFIX = re.compile(
 _PLAIN = re.compile(rf"{SURE_TOTAL}|tota(?:l|ls|is|les|ux)|summe|gesamt|soma|suma|somme|insgesamt")
 # Checking takes a pass over the rows for each label.
 _MOST_WORK = 500_000_000
+# With fewer distinct values, a row may equal a sum by chance.
+_LEAST_PERIODS = 4
 
 
 def find_totals(
@@ -30,27 +33,39 @@ def find_totals(
     product = product_column(layout.keys or labels) or (labels[0] if len(labels) == 1 else None)
     coded = {column: distinct(table.cells[column]) for column in labels}
     marks = {column: _marked(values) for column, (_, values) in coded.items()}
-    worded, plain, nameless = (np.zeros(len(y), bool) for _ in range(3))
-    for column, (codes, values) in coded.items():
-        if column == product:
-            nameless = (values == "").to_numpy(bool)[codes]
-        worded |= np.isin(codes, list(marks[column]))
-    for column, (codes, values) in coded.items():
-        sure = np.isin(codes, [code for code in marks[column] if _PLAIN.fullmatch(_bare(values[code]))])
-        plain |= sure if column == product or product is None else sure & nameless
+
+    def rows_saying(pattern: str, columns: list[str]) -> np.ndarray:
+        found = np.zeros(len(y), bool)
+        for column in columns:
+            codes, values = coded[column]
+            found |= np.isin(
+                codes, [code for code in marks[column] if re.search(pattern, _bare(values[code]))]
+            )
+        return found
+
+    naming, only_total = [product] if product else labels, f"^(?:{_PLAIN.pattern})$"
+    nameless = (table.cells[product] == "").to_numpy(bool) if product else np.zeros(len(y), bool)
+    worded = rows_saying("", labels)
+    plain = rows_saying(only_total, naming) | (rows_saying(only_total, labels) & nameless)
     no_date = undated & (table.cells[layout.dates[-1]] == "").to_numpy(bool)
     totals = _undated_totals(table, layout, undated, no_date)
     doubtful = ((worded | nameless) & ~undated | no_date) & ~totals
-    parts = ~(doubtful | undated)
-    adds_up = _adds_up(coded, marks, doubtful, parts, pd.factorize(dates)[0], y)
+    days, parts = pd.factorize(dates)[0], ~(doubtful | undated)
+    headings = _group_headings(table, parts, y)
+    parts &= ~headings
+    adds_up = _adds_up(coded, marks, doubtful, parts, days, y)
     adds_up |= _closes_block(coded, worded & doubtful, parts, dates, y)
-    named_total = np.zeros(len(y), bool)
-    for column in {product, *layout.keys} & set(coded):
-        codes, values = coded[column]
-        named_total |= np.isin(
-            codes, [c for c in marks[column] if _bare(values[c]).startswith(("total ", "subtotal "))]
-        )
+    if (products := worded & ~(adds_up | plain | nameless | undated)).any():
+        adds_up |= _adds_up(coded, marks, doubtful & ~products & ~adds_up, parts | products, days, y)
+    named_total = rows_saying(r"\b(?:sub)?total\b", list({*naming, *layout.keys}))
     findings = [
+        table.finding(
+            "group_rows",
+            "warning",
+            headings & (np.diff(table.lines, prepend=0) != 0),
+            labels,
+            "rows are the sum of those below them, and were left out as the totals of groups.",
+        ),
         table.finding(
             "totals",
             "warning",
@@ -66,7 +81,7 @@ def find_totals(
             "rows are named like totals but add up no others, so they were read as series.",
         ),
     ]
-    return totals | adds_up | (plain & doubtful), findings
+    return totals | adds_up | headings | (plain & doubtful), findings
 
 
 def _bare(text: str) -> str:
@@ -117,7 +132,7 @@ def _adds_up(
     groups = pd.Series(rows).groupby(kinds).agg(list)[: _MOST_WORK // len(y)]
     folded = {column: values.astype(object).map(_bare).to_numpy() for column, (_, values) in coded.items()}
     for group in groups:
-        members = parts.copy()
+        members = parts & (np.nan_to_num(y) != 0)
         for column, (codes, values) in coded.items():
             code = codes[group[0]]
             if of := marks[column].get(code):
@@ -150,6 +165,26 @@ def _closes_block(
         by_label = rows.groupby([codes[worded] for codes, _ in coded.values()])
         found[worded] = by_label["agrees"].transform("all") & by_label["sold"].transform("any")
     return found
+
+
+def _group_headings(table: Table, parts: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A spreadsheet's compact pivot puts each group's sums, under its bare name, above its members."""
+    width = 0 if table.headings is None else len(table.headings.cat.categories)
+    if width < _LEAST_PERIODS or PERIOD not in table.cells:
+        return np.zeros(len(y), bool)
+    values = np.nan_to_num(np.where(parts, y, 0)).reshape(-1, width)
+    found = np.zeros(len(values), bool)
+    for least_members in (2, 1, 2, 1):  # a group of one shows only beside larger groups; groups may nest
+        rows = np.flatnonzero(~found & (values.sum(axis=1) > 0))
+        sums = values[rows].cumsum(axis=0)
+        running = sums.sum(axis=1)
+        ends = np.searchsorted(running, running + values[rows].sum(axis=1) - 1e-6).clip(max=len(rows) - 1)
+        heads = np.isclose(sums[ends] - sums, values[rows], rtol=0, atol=1e-6).all(axis=1)
+        varied = np.array([len(set(row)) >= _LEAST_PERIODS for row in values[rows[heads]]], bool)
+        found[rows[heads][varied & ((ends - np.arange(len(rows)))[heads] >= least_members)]] = True
+        if not found.any():
+            break
+    return np.repeat(found, width)
 
 
 def _agree(stated: np.ndarray, summed: np.ndarray) -> np.ndarray:

@@ -77,10 +77,11 @@ def invoices(first, last, freq="D", skus=("A", "B"), hours=(9, 15)):
     return pd.DataFrame(columns).assign(quantity=1)
 
 
-def rows(content, name="sales.csv", **flags):
+def rows(content, name="sales.csv", allowed=frozenset(), **flags):
     """Each series' quantities by source date. It skips Great Expectations, and so is quick."""
     (found,) = read_source(write(content, name), InputSettings(**flags), Habits())
-    assert [finding for finding in found.table.findings if finding.count] == []
+    problems = [finding for finding in found.table.findings if finding.check not in allowed]
+    assert not problems, problems
     assert found.rows.notna().all(axis=None)
     return {(row.unique_id, f"{row.date:%Y-%m-%d}"): row.y for row in found.totals.itertuples()}
 

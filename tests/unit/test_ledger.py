@@ -124,6 +124,11 @@ def test_files_with_the_same_series_and_dates_do_not_overwrite_each_other():
     assert '--key "store" --key "sku"' in refusal(HISTORY.assign(store="South", quantity=99))
 
 
+def test_one_file_a_store_makes_the_store_a_key():
+    files = [write(monthly(A=[5, 6]).assign(store=store), f"{store}.csv") for store in "NS"]
+    assert series(preview(*files)) == {"A/N": [5, 6], "A/S": [5, 6]}
+
+
 def test_one_month_is_read_as_the_history_was():
     text = "Loja;SKU;Mês;Qtd\n" + "".join(
         f"{store};A;01/0{month}/2024;1.200,5\n" for store in "NS" for month in (2, 3, 4)

@@ -155,6 +155,19 @@ def test_merged_cells_name_the_rows_below_them():
     assert {name for name, _ in rows(workbook(Data=cells), "a.xlsx")} == {"N/A", "N/B", "S/A"}
 
 
+def test_the_group_rows_of_a_compact_pivot_are_left_out():
+    lines = [
+        "Tea,11,22,33,45",
+        "A,1,2,3,4",
+        "B,10,20,30,41",
+        "Mugs,5,6,7,9",
+        "C,5,6,7,9",
+        "Total,16,28,40,54",
+    ]
+    history = read("\n".join(["Row Labels,2024-01,2024-02,2024-03,2024-04", *lines, ""]))
+    assert (set(series(history)), warned(history)) == ({"A", "B", "C"}, {"group_rows"})
+
+
 def test_the_sheet_with_sales_is_found_or_asked_for():
     data = [line.split(",") for line in CLEAN.split()]
     assert (

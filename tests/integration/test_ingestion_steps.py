@@ -1,0 +1,60 @@
+"""The steps as a flow calls them, on a workspace."""
+
+import pandas as pd
+import pytest
+from support.loading import invoices, monthly, write
+
+from previsa.errors import SettingsError
+from previsa.settings import Settings
+from previsa.tasks import ingestion
+from previsa.tasks.workspace import locked_workspace
+
+
+def arrivals_of(source, last, workspace, settings):
+    loads = ingestion.validate.fn(
+        ingestion.load_sources.fn([source], workspace, settings), workspace, settings
+    )
+    return ingestion.split_arrivals.fn(loads, last, workspace, settings)
+
+
+def update(loads, workspace, settings):
+    return ingestion.update_ledger.fn(ingestion.validate.fn(loads, workspace, settings), workspace, settings)
+
+
+def test_a_replay_has_the_histories_of_real_runs_and_resumes():
+    lines = pd.concat(
+        [invoices("2024-01-01", "2024-04-06"), invoices("2024-03-10", "2024-04-06", skus=["New"])]
+    )
+    replayed, real = Settings(workspace="replayed"), Settings(workspace="real")
+    with locked_workspace(replayed.workspace) as workspace, locked_workspace(real.workspace) as other:
+        arrivals = arrivals_of(write(lines), 1, workspace, replayed)
+        for arrival, end in zip(arrivals, ("2024-03-01", "2025"), strict=True):
+            history = update(arrival, workspace, replayed)
+            export = write(lines[lines["date"] < end], "export.csv")
+            expected = update(ingestion.load_sources.fn([export], other, real), other, real)
+            assert history.fingerprint == expected.fingerprint
+            pd.testing.assert_frame_equal(history.attributes, expected.attributes)
+        assert len(arrivals_of("sales.csv", 1, workspace, replayed)) == 1
+        with pytest.raises(SettingsError, match="must not see"):
+            arrivals_of("sales.csv", 2, other, real)
+        with pytest.raises(SettingsError, match="from 0 to 2"):
+            arrivals_of("sales.csv", 3, other, real)
+
+
+def test_a_load_whose_run_was_killed_is_finished_with_its_warnings_by_the_next(previsa_cli):
+    settings = Settings()
+    with locked_workspace(settings.workspace) as workspace:
+        loads = ingestion.load_sources.fn([write(monthly(A=[5, -2, 6]))], workspace, settings)
+        loads = ingestion.validate.fn(loads, workspace, settings)
+        assert ingestion.store_loads.fn(loads, workspace, settings) == ["L0001"]
+        for given in ([], loads):
+            history = ingestion.update_ledger.fn(given, workspace, settings)
+            assert "returns exceed sales" in history.output.warnings[0]
+            assert list(history.output.tables["loads"]["load"]) == ["L0001"]
+    april = write(monthly("2023-04-01", A=[7]), "april.csv")
+    assert previsa_cli("preview", april, "--workspace", settings.workspace)[1].count("\nA,") == 4
+    assert "sales.csv" in previsa_cli("withdraw")[1]
+    assert previsa_cli("withdraw", "L0007")[0] == 2
+    assert previsa_cli("withdraw", "L0001")[0] == 0
+    with pytest.raises(SettingsError, match="holds no sales yet"):
+        ingestion.update_ledger.fn([], workspace, settings)
