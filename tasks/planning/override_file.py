@@ -95,7 +95,7 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
             f"successor alone.\nIts columns: {listed(table.columns)}."
         )
     side.finish()
-    read = [*side.key_columns(naming.keys), date, value, reason, phase_out, successor]
+    read = [*side.key_columns(naming.keys), *naming.keys, date, value, reason, phase_out, successor]
     warnings += [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
     return _together(override_table(numbers), ends), warnings
 
@@ -157,6 +157,9 @@ def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
         shown,
         "an item cannot succeed itself.",
     )
+    if len(naming.keys) > 1:
+        partial = _filled(ends["successor"]) & (ends["successor"].str.count("/") < len(naming.keys) - 1)
+        side.reject(partial, shown, f"write the successor's whole id, as {'/'.join(naming.keys)}.")
     for stated in (ends[["unique_id", name]][_filled(ends[name])] for name in END):
         rows = conflicting(stated, ["unique_id"]).reindex(ends.index, fill_value=False)
         side.reject(rows, shown, f"an item has more than one {stated.columns[1]}. Keep one.")

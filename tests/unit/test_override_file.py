@@ -4,20 +4,23 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
+from support.runs import AWKWARD_NAMES, publish_runs
+from support.sales import seasonal_sales
 
 from previsa import DataError, Settings
 from previsa.models.overrides import override_table
 from previsa.models.periods import FREQUENCIES
 from previsa.tasks.planning.columns import Naming
 from previsa.tasks.planning.override_file import read_overrides
+from previsa.tasks.report.workbook import write_workbook
 
 MAY, JUNE = datetime(2024, 5, 1), datetime(2024, 6, 1)
 HEADER = ["unique_id", MAY, JUNE, "reason", "phase_out", "successor"]
 PUBLISHED = [["007", 10 / 3, 20, None, None, None], ["B", 30, 40, None, None, None]]
 
 
-def read(path, standing=None, freq="monthly"):
-    naming = Naming(["product"], FREQUENCIES[freq], 0)
+def read(path, standing=None, freq="monthly", keys=("product",)):
+    naming = Naming(keys, FREQUENCIES[freq], 0)
     return read_overrides(Path(path), override_table(standing), naming, Settings())
 
 
@@ -83,6 +86,12 @@ def test_a_misspelt_column_is_named():
 def test_a_row_whose_forecast_is_missing_is_named():
     Path("plan.csv").write_text("unique_id,ds,forecast\nA,2024-05,#N/A\n")
     assert read("plan.csv")[1] == ['plan.csv: rows with no forecast were skipped. (line 2: "#N/A")']
+
+
+def test_a_successor_needs_every_key():
+    Path("plan.csv").write_text("store,sku,successor\nnorth,1,north/2\nsouth,1,2\n")
+    with pytest.raises(DataError, match='whole id, as store/sku.\n  line 3: "south"'):
+        read("plan.csv", keys=("store", "sku"))
 
 
 def test_weeks_are_moved_to_the_first_day_of_ours():
@@ -167,3 +176,22 @@ def test_two_planners_add_up_and_one_can_type_a_cell_back():
 def test_a_bad_workbook_is_refused(rows, header, said):
     with pytest.raises(DataError, match=said):
         hand_back(rows, header=header)
+
+
+def test_what_a_run_writes_comes_back_unchanged_whatever_the_names(previsa_cli):
+    sales = seasonal_sales(len(AWKWARD_NAMES), 8)
+    names = dict(zip(sales["unique_id"].unique(), AWKWARD_NAMES, strict=True))
+    sales = sales.replace({"unique_id": names}).assign(size="12", comment="May 2024")
+    given = [
+        {"unique_id": "=1+1", "ds": datetime(2020, 10, 1), "forecast": 1 / 3, "reason": "+10% for a fair"},
+        {"unique_id": "007", "phase_out": datetime(2020, 11, 15), "successor": "'=quoted"},
+    ]
+    (run,) = publish_runs(Path("previsa-data"), sales, overrides=pd.DataFrame(given))
+    standing = run.table("overrides")
+    write_workbook(run, Path("planner.xlsx"))
+    assert read("planner.xlsx", standing)[0].equals(standing)
+    for name in ("list.csv", "list.xlsx", "list.parquet"):
+        assert previsa_cli("export", "overrides", "-o", name)[0] == 0
+        overrides, warnings = read(name)
+        pd.testing.assert_frame_equal(overrides.assign(source=""), standing)
+        assert warnings == []
