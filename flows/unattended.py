@@ -9,7 +9,7 @@ from previsa.tasks.serving.duty import (
     demand_run,
     fail_if_refused,
     no_retry_if_refused,
-    spoken_failures,
+    own_process,
 )
 from previsa.tasks.serving.intake import load_inbox, pull_sources
 from previsa.tasks.summary import describe_run
@@ -23,7 +23,7 @@ def unattended_flow(only_if_new: bool = False) -> None:
     Args:
         only_if_new: Publish only if sales are new or an earlier run was left unfinished.
     """
-    with spoken_failures():
+    with own_process():
         settings, run = load_settings(), None
         with locked_workspace(settings.workspace) as workspace:
             if not only_if_new:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
@@ -9,6 +10,7 @@ from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 
 from previsa.console import log
+from previsa.errors import PrevisaError
 from previsa.redaction import redact
 from previsa.tasks.runs import without_secrets
 
@@ -30,7 +32,21 @@ def pipeline_flow(name: str) -> Callable[[Callable[Arguments, Result]], Flow[Arg
     """Makes a function a named Prefect flow."""
     log.addHandler(_TO_PREFECT)
     log.setLevel(log.level or logging.INFO)
-    return lambda function: _DiscreetFlow(function, name=name, persist_result=False)
+    return lambda function: _DiscreetFlow(_without_hidden_causes(function), name=name, persist_result=False)
+
+
+def _without_hidden_causes(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Prefect stores a flow's error, even the part that `from None` hid because it quotes a password."""
+
+    @wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        try:
+            return function(*arguments, **options)
+        except PrevisaError as error:
+            error.__context__ = None
+            raise
+
+    return call
 
 
 def name_flow_run(name: str) -> None:

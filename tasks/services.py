@@ -15,6 +15,7 @@ from previsa.errors import SettingsError
 from previsa.redaction import redact
 from previsa.settings import Settings
 from previsa.tasks.database import database
+from previsa.tasks.garbage import collect_rarely
 from previsa.tasks.serving import servers
 from previsa.tasks.telemetry import turn_off_telemetry
 from previsa.tasks.workspace import Workspace, locked_workspace
@@ -25,6 +26,7 @@ _RECORD_SECONDS = 120
 @contextmanager
 def services(settings: Settings) -> Iterator[None]:
     """Enter this before Prefect is imported, which reads its settings once."""
+    collect_rarely()
     database(settings)
     with locked_workspace(settings.workspace) as workspace, ExitStack() as stack:
         prepare_environment(workspace)
@@ -46,6 +48,7 @@ def prepare_environment(workspace: Workspace) -> None:
     os.environ.setdefault("MPLCONFIGDIR", str(workspace.prefect_home / "matplotlib"))
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
     # A company's proxy cannot reach this machine's loopback.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "localhost"

@@ -17,6 +17,7 @@ from pathlib import Path
 import psutil
 
 from previsa.errors import PrevisaError, SettingsError
+from previsa.tasks.garbage import collect_rarely
 
 START_SECONDS = 300
 _LOG_BYTES = 5_000_000
@@ -114,6 +115,7 @@ def _die_with_parent() -> None:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     threading.Thread(target=_die_with_parent, daemon=True).start()
     del sys.argv[0]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

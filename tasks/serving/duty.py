@@ -7,6 +7,7 @@ from previsa.console import log, show_log
 from previsa.errors import DataError, PrevisaError, SettingsError
 from previsa.settings import Settings
 from previsa.tasks.flow_runs import name_flow_run
+from previsa.tasks.garbage import collect_rarely
 from previsa.tasks.serving.schedule import note_tick
 from previsa.tasks.sql import publish_to_sql
 from previsa.tasks.tracking.mlflow_log import log_to_mlflow
@@ -14,8 +15,9 @@ from previsa.tasks.workspace import Workspace
 
 
 @contextmanager
-def spoken_failures() -> Iterator[None]:
-    """Nobody catches this run's error to print it, and Prefect's console is silenced."""
+def own_process() -> Iterator[None]:
+    """What the command line does for other runs: here nobody else would print the account or the error."""
+    collect_rarely()
     show_log()
     try:
         yield

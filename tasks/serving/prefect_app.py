@@ -1,6 +1,5 @@
 """Prefect's own server application, on a socket that the parent has bound: `... DESCRIPTOR`."""
 
-import gc
 import os
 import socket
 import sys
@@ -31,14 +30,10 @@ def only_for_this_machine(app: Any) -> Any:
 
 
 def main() -> None:
-    # Collecting garbage while Prefect builds its schemas takes a fifth of the start, and frees little.
-    gc.disable()
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(final=True)
-    gc.freeze()
-    gc.enable()
     guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_for_this_machine(app)
     config = uvicorn.Config(guarded, log_level="warning", lifespan="on", timeout_graceful_shutdown=2)
     uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])

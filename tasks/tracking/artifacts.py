@@ -35,7 +35,7 @@ def leave_artifacts(run: Run, mlflow_link: str | None) -> None:
         "summary": _summary(run),
     }
     for name, (headline, body) in pages.items():
-        create_markdown_artifact(f"### {headline}\n\n{body}", f"{project}-{name}", headline)
+        create_markdown_artifact(body, f"{project}-{name}", headline)
 
 
 def _summary(run: Run) -> tuple[str, str]:
@@ -70,8 +70,11 @@ def _alarms(run: Run) -> tuple[str, str]:
 
 
 def _validation(run: Run) -> tuple[str, str]:
-    found = run.table("validation") if "validation" in run.table_names else pd.DataFrame()
-    return "Validation of the sales", _table(found) if len(found) else "Nothing to report."
+    checks = run.table("validation")
+    found = checks.loc[checks["count"] > 0, ["source", "summary", "examples"]].rename(columns=str.capitalize)
+    sources = escape_markdown(", ".join(checks["source"].unique()[:_ROWS]))
+    body = f"Checked: {sources}\n\n{_table(found) if len(found) else 'Nothing to report.'}"
+    return f"{counted(len(checks) - len(found), 'check')} passed, {counted(len(found), 'warning')}", body
 
 
 def _accuracy(run: Run, accuracy: pd.DataFrame) -> tuple[str, str]:
