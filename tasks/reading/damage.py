@@ -66,18 +66,21 @@ def _copied_lines(load: Load) -> Iterator[Finding]:
     table = load.table
     same = combine([load.rows["unique_id"].cat.codes.to_numpy(), pd.factorize(load.rows["ds"])[0]])
     days = same.max() + 1
-    for column in table.columns:
-        if same.max() + 1 < len(same) and table.written(column):
-            same = combine([same, distinct(table.cells[column])[0]])
-    original = np.unique(same, return_index=True)[1][same]
-    copies = original != np.arange(len(same))
+    alike = np.ones(len(same), bool)  # the rows that may still have a twin, and `same` for them alone
+    for column in filter(table.written, table.columns):
+        shared = np.bincount(same)[same] > 1
+        alike[alike] = shared
+        same = combine([same[shared], distinct(table.cells[column][alike])[0]])
+    original = np.arange(len(alike))
+    original[alike] = original[alike][np.unique(same, return_index=True)[1][same]]
+    copies = original != np.arange(len(alike))
     follows = copies & (np.diff(original, prepend=-2) == 1)
     longest = np.diff(np.flatnonzero(np.r_[True, ~follows, True])).max()
     dense = days >= 0.5 * len(load.ids) * ((load.rows["ds"].max() - load.first).days + 1) * 5 / 7
     daily_totals = (
-        not load.layout.document and same.max() + 1 == days and dense and load.rows["y"].nunique() > 3
+        not load.layout.document and (~copies).sum() == days and dense and load.rows["y"].nunique() > 3
     )
-    doubled = len(same) >= _PASTED_ROWS and load.layout.document and np.bincount(same).min() > 1
+    doubled = load.layout.document and copies.sum() >= max(_PASTED_ROWS, len(copies) / 2)
     if longest >= _PASTED_ROWS or daily_totals or doubled:
         summary = (
             "rows are copies of earlier ones, and would count twice. Remove them, or give --sum-repeats."

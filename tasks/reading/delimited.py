@@ -4,21 +4,31 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
+from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from previsa.errors import DataError
 from previsa.tasks.escaping import unescape_formula
+from previsa.tasks.reading import limits
 from previsa.tasks.reading.encoding import find_encoding
 from previsa.tasks.reading.grid import Grid, check_size, text_frame, tidy, transpose
 from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, known_headings
 
 SEPARATORS = "\t;|,"
-_BLOCK_ROWS = 5000
+_BLOCK_LETTERS = 1 << 20
+
+
+@dataclass(frozen=True)
+class _Block:
+    columns: list[pa.Array]
+    widths: np.ndarray  # the fields of each row
+    heights: np.ndarray  # the lines of each row
 
 
 def read_delimited(name: str, data: bytes, told_encoding: str | None) -> Grid:
@@ -65,30 +75,26 @@ def _split(
     name: str, text: io.TextIOWrapper, separator: str, strict: bool
 ) -> tuple[list[pa.ChunkedArray], np.ndarray, np.ndarray]:
     """The columns, and each row's line number and count of fields."""
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=strict)
     blocks, lines, widths = [], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     done = width = 0
-    while True:
+    while chunk := text.read(_BLOCK_LETTERS) + text.readline():
+        count = chunk.count("\n") + (not chunk.endswith("\n"))
+        check_size(name, done + count, chunk.count(separator) // count if separator != " " else 0)
         try:
-            rows = list(islice(reader, _BLOCK_ROWS))
+            block = _split_regular(chunk, count, separator) or _split_any(
+                name, chunk, count, text, separator, strict
+            )
         except csv.Error as error:
             if strict and "expected after" in str(error):
                 raise
             raise _open_quote(name, text, separator) from None
-        if not rows:
-            break
-        heights = np.ones(len(rows), np.int32)
-        if reader.line_num - done != len(rows):
-            if not strict:
-                raise _open_quote(name, text, separator)
-            heights += [sum(cell.count("\n") for cell in row) for row in rows]
-        lines.append((done + 1 + np.cumsum(heights) - heights).astype(np.int32))
-        done = reader.line_num
-        block = pa.array(rows, pa.list_(pa.large_string()))
-        widths.append(pc.list_value_length(block).to_numpy())
-        width = max(width, int(widths[-1].max()))
+        if not strict and block.heights.max() > 1:
+            raise _open_quote(name, text, separator)
+        lines.append((done + 1 + np.cumsum(block.heights) - block.heights).astype(np.int32))
+        widths.append(block.widths)
+        done, width = done + int(block.heights.sum()), max(width, len(block.columns))
         check_size(name, done, width)
-        blocks.append([_unprotect(tidy(column)) for column in transpose(block, width)])
+        blocks.append([_unprotect(tidy(column)) for column in block.columns])
     columns = [
         pa.chunked_array(
             block[number] if number < len(block) else pa.repeat(pa.scalar("", pa.large_string()), len(size))
@@ -97,6 +103,48 @@ def _split(
         for number in range(width)
     ]
     return columns, np.concatenate(lines), np.concatenate(widths)
+
+
+def _split_regular(chunk: str, count: int, separator: str) -> _Block | None:
+    """Arrow is ten times as fast as `csv`, but needs well-formed lines with equally many fields."""
+    mark = re.escape(separator) if separator != "\t" else r"\t"
+    field = rf'(?:"(?:[^"\n]|"")*"|[^"\n{mark}]*)'
+    well_formed = rf"\A(?:{field}[\n{mark}])*{field}\z"
+    if separator not in SEPARATORS or (
+        '"' in chunk and not pc.match_substring_regex(chunk, well_formed).as_py()
+    ):
+        return None
+    fields = len(next(csv.reader([chunk[: chunk.find("\n")]], delimiter=separator), []))
+    names, data = [str(number) for number in range(min(fields, limits.COLUMNS) or 1)], chunk.encode()
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            arrow_csv.ParseOptions(delimiter=separator),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != count:  # it skips empty lines
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    return _Block(columns, np.full(count, fields, np.int32), np.ones(count, np.int32))
+
+
+def _split_any(
+    name: str, chunk: str, count: int, rest: io.TextIOWrapper, separator: str, strict: bool
+) -> _Block:
+    """Reads on into `rest` where the chunk ends inside quotes."""
+    lines = chain(io.StringIO(chunk), iter(rest.readline, ""))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    rows, ends = [], [0]
+    while reader.line_num < count:
+        rows.append(tuple(next(reader)))  # the garbage collector soon stops walking tuples of strings
+        ends.append(reader.line_num)
+    block = pa.array(rows, pa.list_(pa.large_string()))
+    widths = pc.list_value_length(block).to_numpy()
+    check_size(name, len(rows), int(widths.max()))
+    return _Block(transpose(block, int(widths.max())), widths, np.diff(ends))
 
 
 def _open_quote(name: str, text: io.TextIOWrapper, separator: str) -> DataError:

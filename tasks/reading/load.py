@@ -1,6 +1,7 @@
 """The sales of one file or query, as they were understood."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -112,6 +113,11 @@ class Load:
         opening = times.groupby(level=0).min()
         late = len(opening) > 2 and opening.iloc[0] > opening.iloc[1:].quantile(0.9)
         return Clock(self.first + opening.iloc[0], days.max() + times[[days.max()]].max(), bool(late))
+
+    def checked(self, checks: Sequence[Finding]) -> "Load":
+        load = replace(self, checks=tuple(checks))
+        vars(load).update(vars(self) | vars(load))  # with what is cached
+        return load
 
     def take(self, rows: np.ndarray) -> "Load":
         """The rows that a mask marks."""

@@ -97,7 +97,15 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
     if days.notna().any() and not dates.doubt:
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
         load = _without_blanks(_without_unfinished(load), settings.accept_gaps)
-    return load
+    return load if settings.expectations else _without_spare_columns(load)
+
+
+def _without_spare_columns(load: Load) -> Load:
+    """Frees their memory."""
+    layout, table = load.layout, load.table
+    needed = (*layout.keys, *layout.dates, layout.quantity)
+    kept = [column for column in table.columns if column in needed or v.is_called(column, v.PLACE)]
+    return replace(load, table=replace(table, cells=table.cells[kept]))
 
 
 def _known_keys(

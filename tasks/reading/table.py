@@ -16,6 +16,7 @@ from previsa.tasks.reading.vocabulary import FOOTER, fold, squeeze
 
 _RULE = r"[-=_+|:*]{3,}[-=_+|:* ]*"
 _MOST_FOOTER_ROWS = 20
+_MOST_SLICES = 20
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Table:
             return self
         return replace(
             self,
-            cells=self.cells.iloc[rows].reset_index(drop=True),
+            cells=_take(self.cells, rows).reset_index(drop=True),
             lines=self.lines[rows],
             stored_numbers={column: flags[rows] for column, flags in self.stored_numbers.items()},
             headings=None if self.headings is None else self.headings.iloc[rows].reset_index(drop=True),
@@ -81,11 +82,22 @@ class Table:
     ) -> Finding:
         """About the rows that a mask marks, showing their cells in `columns`."""
         positions, shown = np.flatnonzero(rows), self.cells[list(dict.fromkeys(columns))]
-        examples = [f"{self.place(row)}: {listed(list(shown.iloc[row]))}" for row in positions[:EXAMPLES]]
+        examples = [
+            f"{self.place(row)}: {listed([shown[column].iloc[row] for column in shown])}"
+            for row in positions[:EXAMPLES]
+        ]
         return Finding(check, severity, len(positions), summary, examples)
 
     def noting(self, *findings: Finding) -> "Table":
         return replace(self, findings=(*self.findings, *(found for found in findings if found.count)))
+
+
+def _take(cells: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Slices copy nothing, which counts when only a header and a total leave millions of rows."""
+    edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)) if rows.dtype == bool else ()
+    if not 0 < len(edges) <= _MOST_SLICES:
+        return cells.iloc[rows]
+    return pd.concat([cells.iloc[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)])
 
 
 def table_in(grid: Grid) -> Table | None:
@@ -141,28 +153,21 @@ def _distinct_names(header: list[str], numbers: list[int]) -> list[str]:
 
 def _repeats(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
     """Where a header or a title comes again, as it does on each page or in files joined together."""
-    found = np.arange(len(cells))
+    found = np.ones(len(cells), bool)
     for number in sorted(cells, key=lambda number: not row[number]):
-        column = cells[number] if len(found) == len(cells) else cells[number].iloc[found]
-        found = found[(column.str.lower() == row[number].lower()).to_numpy(bool)]
-        if not len(found):
+        found[found] = (cells[number][found].str.lower() == row[number].lower()).to_numpy(bool)
+        if not found.any():
             break
-    mask = np.zeros(len(cells), bool)
-    mask[found] = True
-    return mask
+    return found
 
 
 def _decorations(cells: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
     """Rules, comments and page numbers."""
-    mask = np.zeros(len(cells), bool)
-    first = cells[0]
-    ruled = np.flatnonzero(first.str.fullmatch(_RULE).to_numpy(bool))
-    for number in cells:
-        ruled = ruled[cells[number].iloc[ruled].str.fullmatch(f"(?:{_RULE})?").to_numpy(bool)]
-    alone = np.flatnonzero(filled == 1)
-    remark = first.iloc[alone].str.match(r"(?i)# |// |(?:page|p[aá]gina|seite) \d").to_numpy(bool)
-    mask[ruled] = mask[alone[remark]] = True
-    return mask
+    ruled, remarks = cells[0].str.fullmatch(_RULE).to_numpy(bool), filled == 1
+    for number in cells if ruled.any() else ():
+        ruled[ruled] = cells[number][ruled].str.fullmatch(f"(?:{_RULE})?").to_numpy(bool)
+    remarks[remarks] = cells[0][remarks].str.match(r"(?i)# |// |(?:page|p[aá]gina|seite) \d").to_numpy(bool)
+    return ruled | remarks
 
 
 def _drop_footer(cells: pd.DataFrame, filled: np.ndarray, kept: np.ndarray) -> None:

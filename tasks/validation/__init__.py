@@ -1,7 +1,6 @@
 """Checks loads by themselves, and against the history that they would make. Errors are refused together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.ledger import Ledger
@@ -35,7 +34,7 @@ def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: InputSetting
     refuse_errors([*own, *((name, finding) for finding in overall)])
     if overall:
         found[latest] += overall
-    return [replace(load, checks=tuple(findings)) for load, findings in zip(loads, found, strict=True)]
+    return [load.checked(findings) for load, findings in zip(loads, found, strict=True)]
 
 
 def _check_history(

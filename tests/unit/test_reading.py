@@ -9,7 +9,7 @@ import pytest
 from support.loading import invoices, monthly, read, refusal, rows, series, warned
 
 from previsa.errors import SettingsError
-from previsa.tasks.reading import limits
+from previsa.tasks.reading import delimited, limits
 from previsa.tasks.reading.dates import DateHints, parse_dates
 from previsa.tasks.reading.grid import TEXT
 from previsa.tasks.reading.numbers import parse_numbers
@@ -126,6 +126,18 @@ def test_ids_stay_text_whatever_is_in_them():
     ids = ["007", "7", "NA", "null", "1E5", "a,b", 'say "hi"', "two\nlines", "=A1", "Total Care", "#12"]
     frame = monthly(**{name: [number + 1, 50] for number, name in enumerate(ids)})
     assert series(read(frame)) == {name: [number + 1, 50] for number, name in enumerate(ids)}
+
+
+def test_rows_and_line_numbers_do_not_depend_on_where_blocks_end(monkeypatch):
+    text = 'a,b\n1,"x,""y"""\n2, "q"\n\n3,"two\nlines"\n4\n5,12" mug\n6,\n7,z'
+    whole = delimited.read_delimited("t", text.encode(), None)
+    assert list(whole.cells.index) == [1, 2, 3, 4, 5, 7, 8, 9, 10]
+    assert list(whole.cells[1]) == ["b", 'x,"y"', "q", "", "two\nlines", "", '12" mug', "", "z"]
+    for letters in range(1, 25):
+        monkeypatch.setattr(delimited, "_BLOCK_LETTERS", letters)
+        grid = delimited.read_delimited("t", text.encode(), None)
+        assert grid.cells.equals(whole.cells)
+        assert grid.widths.equals(whole.widths)
 
 
 def test_numeric_ids_may_run_across_the_top():
