@@ -10,11 +10,12 @@ from typing import BinaryIO
 
 import pandas as pd
 
+from previsa.console import log
 from previsa.errors import SettingsError, suggest
 from previsa.tasks.atomic import staged
 from previsa.tasks.escaping import escape_formulas
 from previsa.tasks.runs import Run
-from previsa.tasks.spreadsheet import add_table, new_workbook
+from previsa.tasks.spreadsheet import MOST_ROWS, add_table, new_workbook
 from previsa.tasks.workspace import Workspace
 
 DOCUMENTS = {"report": "report.html", "workbook": "planner.xlsx"}
@@ -90,7 +91,10 @@ def _write_parquet(table: pd.DataFrame, name: str, target: Path) -> None:
 
 
 def _write_xlsx(table: pd.DataFrame, name: str, target: Path) -> None:
-    with new_workbook(target, row_by_row=len(table) > _ROWS_IN_MEMORY) as book:
+    is_large = len(table) > _ROWS_IN_MEMORY
+    if is_large and len(table) < MOST_ROWS:
+        log.info("Writing %s rows. XLSX is slow at this size; .parquet takes seconds.", f"{len(table):,}")
+    with new_workbook(target, row_by_row=is_large) as book:
         add_table(book, name, table)
 
 

@@ -25,9 +25,7 @@ _INSTEAD = "Write it as .csv or .parquet instead."
 def new_workbook(target: Path, *, row_by_row: bool = False) -> Iterator[Workbook]:
     """`row_by_row` keeps one row in memory, not the whole sheet."""
     packed = io.BytesIO()
-    with Workbook(
-        packed, {"constant_memory": row_by_row, "remove_timezone": True, "use_zip64": True}
-    ) as book:
+    with Workbook(packed, {"constant_memory": row_by_row, "use_zip64": True}) as book:
         yield book
     # Written here, a full disk raises OSError and not an error of XlsxWriter's own.
     target.write_bytes(packed.getbuffer())

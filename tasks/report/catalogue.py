@@ -2,12 +2,15 @@
 
 import pandas as pd
 
+from previsa.models.monitoring.watch import ALARM_COLUMNS
 from previsa.tasks.runs import Run
 
 
 def standing_alarms(run: Run) -> pd.DataFrame:
     """One row for each series and period that raised an alarm: this run's first, then by units at stake."""
-    alarms = run.table("alarms").sort_values(["units_at_stake", "signal"], ascending=[False, True])
+    # Without the user's key columns, which may bear any name.
+    alarms = run.table("alarms")[[*ALARM_COLUMNS, "level", "run_origin"]]
+    alarms = alarms.sort_values(["units_at_stake", "signal"], ascending=[False, True])
     key = ["unique_id", "ds"]
     signals = alarms.sort_values("signal").groupby(key)["signal"].agg(", ".join).rename("signals")
     alarms = alarms.drop_duplicates(key).join(signals, on=key)

@@ -82,11 +82,13 @@ def _content(figures: Figures) -> dict[str, Any]:
         "alarms": alarms.to_dict("records"),
         # A group's alarm repeats units of its series.
         "at_stake": alarms.loc[alarms["level"] == "series", "units_at_stake"].sum(),
-        "score": latest.measure() | {"periods": int(latest.scored.sum()), "is_backtest": latest.is_backtest},
+        "score": latest.measure()
+        | {"periods": int(np.logical_or.accumulate(latest.scored).sum()), "is_backtest": latest.is_backtest},
         "coverage": summarise(figures.freshest[figures.freshest["ds"].isin(figures.past[latest.scored])]),
         "by_abc": scores.by_abc(figures, latest),
         "by_step": scores.by_step(figures),
         "value_added": run.table("value_added").query("scope == 'overridden'").set_index("stage"),
+        "checked": _checked(run.table("validation")),
         "outliers": run.table("outliers"),
         "models": _models(leaderboard),
         "contested": leaderboard.query("selection == 'tournament'")["unique_id"].nunique(),
@@ -97,6 +99,11 @@ def _content(figures: Figures) -> dict[str, Any]:
         "data": listings(figures, leaderboard, revision, latest),
         "packs": pack_details(figures, leaderboard),
     }
+
+
+def _checked(validation: pd.DataFrame) -> dict[str, Any]:
+    sources = validation["source"].unique().tolist()
+    return {"sources": sources, "checks": len(validation), "passed": int((validation["count"] == 0).sum())}
 
 
 def _models(leaderboard: pd.DataFrame) -> list[dict[str, Any]]:

@@ -32,7 +32,8 @@ def publish_runs(
         for origin in whole.periods[-last - 1 :]:
             panel, previous = whole.until(origin), workspace.current()
             attributes = pd.DataFrame({"unique_id": panel.ids}).merge(described)
-            loaded = Output({"sales": panel.to_frame()}, warnings=list(warnings))
+            checks = pd.DataFrame({"source": "sales.csv", "count": [0] + [1] * len(warnings)})
+            loaded = Output({"sales": panel.to_frame(), "validation": checks}, warnings=list(warnings))
             history = History(panel, attributes, list(keys), loaded)
             plans = Plans(item_table(items), override_table(overrides))
             monitoring, planned = monitor.fn(history, previous, settings), inherit.fn(history, plans)
