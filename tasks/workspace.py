@@ -189,6 +189,13 @@ def _create(root: Path) -> None:
             write_json(root / MARKER, {"format": FORMAT, "id": uuid4().hex, "current": None, "published": 0})
 
 
+def _is_full_disk(error: BaseException | None) -> bool:
+    """Also where a library has wrapped it in an error of its own."""
+    if error is None or isinstance(error, PrevisaError):
+        return False
+    return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or _is_full_disk(error.__context__)
+
+
 def _lock(root: Path) -> FileLock:
     # The kernel frees this lock when its holder dies. One thread may take it again.
     return FileLock(root.resolve() / ".lock", is_singleton=True)
@@ -209,8 +216,8 @@ def locked_workspace(root: Path) -> Iterator[Workspace]:
         if lock.lock_counter == 1:
             workspace.repair()
         yield workspace
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+    except Exception as error:
+        if not _is_full_disk(error):
             raise
         raise PrevisaError(
             f"The disk of {root} is full. What was published is intact.\nFree some space and run again."

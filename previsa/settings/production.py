@@ -67,10 +67,3 @@ class ServeSettings(Section):
         if name != "UTC" and name not in (known := available_timezones()):
             raise ValueError(f"there is no such time zone.{suggest(name, known)}".removesuffix("."))
         return name
-
-    @field_validator("auth")
-    @classmethod
-    def _is_a_login(cls, auth: SecretStr | None) -> SecretStr | None:
-        if auth is not None and not all(auth.get_secret_value().partition(":")):
-            raise ValueError("it must read user:password")
-        return auth

@@ -65,7 +65,11 @@ class Child:
 
     @property
     def alive(self) -> bool:
-        return self.process.poll() is None
+        """Leaves a dead child unreaped, so that no other process gets its number before `stop`."""
+        return (
+            self.process.returncode is None
+            and psutil.Process(self.process.pid).status() != psutil.STATUS_ZOMBIE
+        )
 
     def wait_until(self, ready: Callable[[], bool]) -> None:
         deadline = time.monotonic() + START_SECONDS

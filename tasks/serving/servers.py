@@ -74,6 +74,9 @@ def is_loopback(host: str) -> bool:
 
 def prefect_login(settings: Settings) -> str | None:
     if settings.auth:
+        # Not a validator of the setting, whose error would quote the value.
+        if not all(settings.auth.get_secret_value().partition(":")):
+            raise SettingsError('The setting "auth" must read user:password.')
         return settings.auth.get_secret_value()
     return os.environ.get("PREFECT_SERVER_API_AUTH_STRING") or os.environ.get("PREFECT_API_AUTH_STRING")
 

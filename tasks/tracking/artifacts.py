@@ -23,7 +23,6 @@ def leave_artifacts(run: Run, mlflow_link: str | None) -> None:
     """Keys begin with the project's name, so that Prefect keeps each as a history across runs."""
     project, accuracy = run.manifest["settings"]["project"], freshest(run.table("accuracy"))
     name_flow_run(run.label)
-    # Prefect shows the newest first.
     if mlflow_link:
         create_link_artifact(mlflow_link, "Open this run in MLflow", f"{project}-mlflow", "The MLflow run")
     create_image_artifact(total_chart(run, accuracy), f"{project}-chart", "Total sales and forecasts")
@@ -41,16 +40,13 @@ def leave_artifacts(run: Run, mlflow_link: str | None) -> None:
 def _summary(run: Run) -> tuple[str, str]:
     metrics, warnings = run.manifest["metrics"], run.manifest["warnings"]
     lines = [
-        f"Sales up to {run.frequency.label(run.origin)}",
+        f"Run {run.id}: {counted(metrics['forecasts'], 'forecast')}, from sales up to {run.frequency.label(run.origin)}",
         f"{metrics['forecast_total']:,.0f} units forecast over the horizon",
         f"A new tournament for {counted(metrics['tournaments'], 'series', 'series')}",
         f"Report: {run.path / 'report.html'}",
         *(f"Warning: {warning}" for warning in warnings[:_ROWS]),
     ]
-    headline = (
-        f"Run {run.id}: {counted(metrics['forecasts'], 'forecast')} for "
-        f"{counted(metrics['series'], 'series', 'series')}, {counted(len(warnings), 'warning')}"
-    )
+    headline = f"{counted(metrics['series'], 'series', 'series')}, {counted(len(warnings), 'warning')}"
     return headline, "\n".join(f"- {escape_markdown(redact(line))}" for line in lines)
 
 
