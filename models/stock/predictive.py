@@ -14,7 +14,7 @@ def predictive_quantities(outlook: Outlook, classes: np.ndarray, levels: np.ndar
     margins = np.full(outlook.forecast.shape, np.nan)
     for name in np.unique(classes):
         members = classes == name
-        for step in range(margins.shape[1]):
+        for step in range(outlook.forecast.shape[1]):
             rows = members & np.isfinite(outlook.scale[:, step])
             if rows.any():
                 pool = _pool(outlook.standardised[members], step)

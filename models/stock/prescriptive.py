@@ -85,7 +85,7 @@ def align(job: Job, starts: np.ndarray) -> tuple[Series, np.ndarray]:
     size = head.mean(axis=1)
     head = head / size[:, None]
     window = np.convolve(np.ones(season), [0.5, 0.5] if season % 2 == 0 else [1]) / season
-    trend = sum(weight * head[:, lag : lag + season] for lag, weight in enumerate(window))
+    trend = np.sum([weight * head[:, lag : lag + season] for lag, weight in enumerate(window)], axis=0)
     ratios = np.roll(head[:, season // 2 : season // 2 + season] / trend, season // 2, axis=1)
     centred = np.arange(season) - (season - 1) / 2
     slope = (trend * centred).sum(axis=1) / (centred**2).sum()

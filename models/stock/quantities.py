@@ -95,7 +95,7 @@ def _try_methods(
     tried = np.arange(WARM_UP_ORIGINS, len(evidence.origins) - 1)
     offers = np.full((len(METHODS), len(levels), len(tried), evidence.horizon), np.nan)
     whole = evidence.whole
-    for column, origin in enumerate(tried):
+    for column, origin in enumerate(tried.tolist()):
         outlook = evidence.outlook(origin)
         offers[CALIBRATED, :, column] = evidence.calibrated(origin, levels)
         offers[PREDICTIVE, :, column] = predictive_quantities(outlook, evidence.classes, levels)

@@ -31,8 +31,8 @@ def simulate(evidence: Evidence, items: pd.DataFrame, cover: float) -> pd.DataFr
     if items.empty or not len(recent):
         return pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
     rows = items.index.to_numpy()
-    ours = np.stack([_our_levels(evidence, items, origin) for origin in recent], axis=2)
-    plain = np.stack([_cover_levels(evidence, items, origin, cover) for origin in recent], axis=2)
+    ours = np.stack([_our_levels(evidence, items, origin) for origin in recent.tolist()], axis=2)
+    plain = np.stack([_cover_levels(evidence, items, origin, cover) for origin in recent.tolist()], axis=2)
     # Both policies start together, once an item has a forecast from every origin that is left.
     ready = np.logical_and.accumulate(np.isfinite(ours[0])[:, ::-1], axis=1)[:, ::-1]
     demand = np.where(ready, evidence.actual[rows][:, recent, 0], np.nan)

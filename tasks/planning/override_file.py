@@ -67,20 +67,10 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
     table = side.table
     date, value, baseline = date_column(side), table.find(*FORECAST_NAMES), table.find("statistical")
     reason, phase_out, successor = (table.find(*names) for names in NAMES.values())
-    ends, warnings = _ends(side, naming), []
+    ends = _ends(side, naming)
+    warnings: list[str] = []
     if date and value:
-        numbers = forecast_cells(side, ends["unique_id"].to_numpy(), date, value, naming)
-        numbers["reason"] = ends["reason"]
-        _refuse_negatives(side, numbers, value, naming)
-        unclear = numbers["ds"].notna() & numbers["forecast"].isna() & ends["phase_out"].isna()
-        problem = "put the date on which a successor takes over under phase_out."
-        side.reject(unclear & (ends["successor"] != ""), table.columns, problem)
-        if (
-            empty := table.finding(
-                "empty", "warning", unclear, [value], "rows with no forecast were skipped."
-            )
-        ).count:
-            warnings.append(f"{table.name}: {empty.brief}")
+        numbers, warnings = _numbers_down(side, ends, date, value, naming)
         if baseline:  # an export of the forecasts, of which only some were edited
             numbers = numbers[~np.isclose(numbers["forecast"], side.numbers(baseline), SAME, 0)]
     elif (numbers := _numbers_across(side, ends, naming)) is not None:
@@ -136,6 +126,18 @@ def _sheet(path: Path, sheets: dict[str | None, Grid], name: str, settings: Sett
     table = table_in(replace(grid, cells=grid.cells[kept], stored_numbers=stored, header=header))
     assert table is not None
     return SideFile(table, settings)
+
+
+def _numbers_down(
+    side: SideFile, ends: pd.DataFrame, date: str, value: str, naming: Naming
+) -> tuple[pd.DataFrame, list[str]]:
+    table, numbers = side.table, forecast_cells(side, ends["unique_id"].to_numpy(), date, value, naming)
+    _refuse_negatives(side, numbers, value, naming)
+    bare_dates = numbers["ds"].notna() & numbers["forecast"].isna() & ends["phase_out"].isna()
+    problem = "put the date on which a successor takes over under phase_out."
+    side.reject(bare_dates & _filled(ends["successor"]), table.columns, problem)
+    skipped = table.finding("empty", "warning", bare_dates, [value], "rows with no forecast were skipped.")
+    return numbers.assign(reason=ends["reason"]), [f"{table.name}: {skipped.brief}"] if skipped.count else []
 
 
 def _numbers_across(side: SideFile, ends: pd.DataFrame, naming: Naming) -> pd.DataFrame | None:

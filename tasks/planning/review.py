@@ -98,6 +98,12 @@ def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizo
         "Overrides past the horizon wait for a later run",
         "",
     )
+    ends = overrides[overrides["ds"].isna()].set_index("unique_id")["phase_out"].fillna(panel.origin)
+    yield (
+        ids[(overrides["forecast"] > 0) & (overrides["ds"] >= ends.reindex(ids).to_numpy())],
+        "Overrides after a phase-out still stand",
+        "Withdraw them if nothing will be sold.",
+    )
     selling = panel.ids[panel.values[:, -1] > 0]
     gone = overrides["ds"].isna() & ~(overrides["phase_out"] > panel.origin)
     yield (

@@ -158,6 +158,7 @@ def test_what_does_not_fit_the_sales_is_reported():
         {"unique_id": "S000", "ds": DECEMBER, "forecast": 1},
         {"unique_id": "S001", "ds": pd.Timestamp("2024-01-01"), "forecast": 1},
         {"unique_id": "flat", "phase_out": DECEMBER},
+        {"unique_id": "flat", "ds": MARCH, "forecast": 1},
     ]
     before = plans_of([{"unique_id": "slow", "ds": MARCH, "forecast": 1}])
     output = run(plans_of(overrides, items, before))
@@ -170,12 +171,13 @@ def test_what_does_not_fit_the_sales_is_reported():
         ("withdrawn", "slow"),
         ("too late", "S000"),
         ("wait for a later run", "S001"),
+        ("after a phase-out", "flat"),
         ("Phased out", "flat"),
         ("Production is no faster", "S001"),
     ]
     for warning, (what, name) in zip(output.warnings, expected, strict=True):
         assert what in warning and f': "{name}"' in warning
-    assert output.tables["overrides"]["unique_id"].tolist() == ["S001", "flat", "other"]
+    assert output.tables["overrides"]["unique_id"].tolist() == ["S001", "flat", "flat", "other"]
 
 
 def test_last_months_stock_is_not_taken_for_todays_in_silence():
