@@ -17,6 +17,8 @@ from previsa.errors import SettingsError
 MOST_ROWS = 1_048_576
 MOST_CHARACTERS = 32_767
 DAY_FORMAT = "yyyy-mm-dd"
+# The indent keeps a title clear of its filter button, and its numbers right under it.
+NUMBER_ALIGNMENT = {"align": "right", "indent": 2}
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1B2A41", "valign": "vcenter"}
 _INSTEAD = "Write it as .csv or .parquet instead."
 
@@ -50,12 +52,12 @@ def add_table(
     for position, (title, column) in enumerate(table.items()):
         is_text = column.dtype.kind == "O"
         usual = "@" if is_text else DAY_FORMAT if column.dtype.kind == "M" else "General"
-        formats.append(book.add_format({"num_format": (number_formats or {}).get(title, usual)}))
+        aligned = {} if is_text else NUMBER_ALIGNMENT
+        formats.append(book.add_format(aligned | {"num_format": (number_formats or {}).get(title, usual)}))
         # The column's own format makes what is typed into an empty cell text, or a date, too.
         sheet.set_column(position, position, _width(title, column), formats[-1])
-        header = {"num_format": header_date_format, "align": "left" if is_text else "right"}
-        # The indent keeps a title clear of its filter button.
-        _write(sheet, 0, position, title, book.add_format(_HEADER | header | {"indent": 0 if is_text else 2}))
+        header = book.add_format(_HEADER | aligned | {"num_format": header_date_format})
+        _write(sheet, 0, position, title, header)
     sheet.set_row(0, 22)
     for row, values in enumerate(table.itertuples(index=False, name=None), 1):
         for position, value in enumerate(values):
@@ -101,4 +103,4 @@ def _width(title: Any, column: pd.Series) -> float:
         longest = len(f"{column.abs().max():,.0f}")
     else:
         longest = len(DAY_FORMAT)
-    return min(max(longest + 2, (len(title) if isinstance(title, str) else len(DAY_FORMAT)) + 5), 48)
+    return min(max(longest + 5, (len(title) if isinstance(title, str) else len(DAY_FORMAT)) + 5), 48)

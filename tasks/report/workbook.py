@@ -11,7 +11,7 @@ from xlsxwriter.worksheet import Worksheet
 from previsa.tasks.report.catalogue import described_series, standing_alarms
 from previsa.tasks.report.wording import end_name
 from previsa.tasks.runs import Run
-from previsa.tasks.spreadsheet import DAY_FORMAT, add_table, new_workbook
+from previsa.tasks.spreadsheet import DAY_FORMAT, NUMBER_ALIGNMENT, add_table, new_workbook
 
 FORECASTS_SHEET, PUBLISHED_SHEET = "Forecasts", "Published"
 _PLAN_COLUMNS = ["reason", "phase_out", "successor"]
@@ -28,9 +28,9 @@ _HELP = {
     "Take a change back": "Empty the cell, and the statistical forecast returns. Earlier changes are bold.",
     "End a product": "Put the first day with no sales in phase_out, and any replacement in successor.",
     "Hand it back": "Save as .xlsx, then: previsa run --overrides FILE.xlsx",
-    "What counts": "Only the cells that you changed on Forecasts; earlier changes to other cells stay. "
-    "A file of the same name, handed back again, replaces its earlier changes to the same cells. "
-    "Sort, filter and delete rows freely, but keep the header and the hidden sheet Published.",
+    "What counts": "Only the cells that you changed on Forecasts; earlier changes to other cells stay.",
+    "Handing back twice": "The same file, handed back again, replaces its earlier changes to the same cells.",
+    "What to keep": "The header and the hidden sheet Published. Sort, filter and delete rows freely.",
     "Stock": "What to have available for each period, at each series' service level.",
     "Alarms": "Forecasts that kept missing on one side: this run's first, then by units at stake.",
     "Orders": "What to order now, for the items with a lead time. It is empty until a run is given --items.",
@@ -68,8 +68,10 @@ def _periods(table: pd.DataFrame) -> list[pd.Timestamp]:
 
 def _units_format(values: pd.DataFrame) -> str:
     """Decimals show only on small numbers, and more of them if all are tiny."""
-    tiny = 0 < np.nan_to_num(values.to_numpy(float)).max(initial=0) < 0.1
-    return "General" if tiny else "[>=100]#,##0;[=0]0;#,##0.00"
+    numbers = np.nan_to_num(values.to_numpy(float))
+    if (numbers == np.round(numbers)).all():
+        return "#,##0"
+    return "General" if numbers.max() < 0.1 else "[>=100]#,##0;[=0]0;#,##0.00"
 
 
 def _add_wide(book: Workbook, name: str, table: pd.DataFrame, run: Run) -> Worksheet:
@@ -87,7 +89,7 @@ def _mark_changes(book: Workbook, sheet: Worksheet, plan: pd.DataFrame, touched:
     periods = _periods(plan)
     first, last = plan.columns.get_loc(periods[0]), plan.columns.get_loc(periods[-1])
     earlier = book.add_format(
-        {"bold": True, "font_color": "#1554C0", "num_format": _units_format(plan[periods])}
+        NUMBER_ALIGNMENT | {"bold": True, "font_color": "#1554C0", "num_format": _units_format(plan[periods])}
     )
     rows = pd.Index(plan["unique_id"]).get_indexer(touched["unique_id"]) + 1
     columns = pd.DatetimeIndex(periods).get_indexer(touched["ds"]) + first
@@ -114,7 +116,8 @@ def _mark_changes(book: Workbook, sheet: Worksheet, plan: pd.DataFrame, touched:
 
 
 def _add_alarms(book: Workbook, run: Run) -> None:
-    alarms = standing_alarms(run).rename(columns={"ds": "raised", "is_new": "new"})
+    alarms = standing_alarms(run).rename(columns={"ds": "raised"})
+    alarms["new"] = alarms["is_new"].map({True: "yes", False: "no"})
     alarms["sold"] = alarms["direction"].map({"under": "more than forecast", "over": "less than forecast"})
     columns = [
         "unique_id",

@@ -157,6 +157,6 @@ def test_the_workbook_has_periods_across_the_top_and_a_hidden_copy(runs, export)
     assert [cell.value for cell in by_name["__proto__"][-2:]] == [datetime(2022, 6, 15), "=1+1"]
     assert values(book["Published"]) == [header, *rows] and book["Published"].sheet_state == "hidden"
     assert {book[name].freeze_panes for name in book.sheetnames[:4]} == {"B2"}
-    assert ["=1+1", "series", True, "more than forecast"] in [row[:4] for row in values(book["Alarms"])]
+    assert ["=1+1", "series", "yes", "more than forecast"] in [row[:4] for row in values(book["Alarms"])]
     assert values(book["Orders"])[1][:2] == ["007", runs[-1].table("orders")["order_now"][0]]
     assert_nothing_runs("plan.xlsx")

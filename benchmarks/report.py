@@ -1,0 +1,114 @@
+"""The size of a large report, and the time to write it and to open it.
+
+python -m benchmarks.report [--series 12000] [--runs 13] [--keep DIR]
+
+A few series go through the real pipeline, month after month. Its tables are then repeated under other
+names, with noise on every figure so that the copies do not compress better than real series would.
+"""
+
+import argparse
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from previsa.tasks.report.page import write_page
+from previsa.tasks.report.workbook import write_workbook
+from previsa.tasks.runs import Run
+from previsa.tasks.step import Output
+from tests.support.browser import browser_page
+from tests.support.runs import publish_runs
+from tests.support.sales import seasonal_sales
+
+MODELLED, MONTHS, HORIZON = 40, 48, 12
+UNSCALED = ["weight", "wape", "bias", "bias_share", "value"]
+SETTINGS = ["limit", "service_level", "lead_time", "review_period"]
+OPENINGS = 5
+STARTUP_SECONDS = 4  # the browser goes on starting for a while after it answers
+
+
+def modelled_run(root: Path, runs: int) -> Run:
+    sales = seasonal_sales(MODELLED, MONTHS)
+    items = pd.DataFrame({"unique_id": sales["unique_id"].unique(), "lead_time": 1, "on_hand": 500})
+    return publish_runs(root, sales, last=runs - 1, items=items, horizon=HORIZON, models=[])[-1]
+
+
+def repeated(table: pd.DataFrame, sizes: np.ndarray, random: np.random.Generator) -> pd.DataFrame:
+    if "unique_id" not in table:
+        return table
+    table = table[table["level"] == "series"] if "level" in table else table
+    copy = np.repeat(np.arange(len(sizes)), len(table))
+    large = pd.concat([table] * len(sizes), ignore_index=True)
+    large["unique_id"] = "Store " + pd.Series(copy + 1, dtype=str).str.zfill(3) + "/" + large["unique_id"]
+    for name in large.select_dtypes(float).columns.difference(SETTINGS):
+        large[name] *= random.uniform(0.95, 1.05, len(large)) * (1 if name in UNSCALED else sizes[copy])
+    return large.round({"y": 0, "quantity": 0, "order_now": 0})
+
+
+def large_run(small: Run, series: int, path: Path) -> Run:
+    random = np.random.default_rng(0)
+    sizes = random.lognormal(0, 1, series // MODELLED)
+    tables = {name: repeated(small.table(name), sizes, random) for name in small.table_names}
+    tables["series"][["store", "sku"]] = tables["series"]["unique_id"].str.split("/", expand=True)
+    state = {
+        f"record.{name}": repeated(frame, sizes, random) for name, frame in small.state("record").items()
+    }
+    return Run.write(path, Output(tables, state), small.manifest | {"keys": ["store", "sku"]})
+
+
+def browser_seconds() -> float:
+    return sum(sum(process.cpu_times()[:2]) for process in psutil.Process().children(recursive=True))
+
+
+def time_in_browser(report: Path) -> pd.DataFrame:
+    """Each opening is in a new browser, so nothing is cached."""
+    timings = []
+    for _ in range(OPENINGS):
+        with browser_page() as page:
+            time.sleep(STARTUP_SECONDS)
+            steps = {
+                "open": lambda: (
+                    page.goto(report.as_uri()),
+                    page.wait_for_selector("#series-table tbody tr"),
+                ),
+                "search": lambda: (page.fill("#search", "store 001 s03"), page.inner_text("#series-table")),
+                "open a series": lambda: (
+                    page.press("#search", "Enter"),
+                    page.wait_for_selector("#panel canvas"),
+                ),
+            }
+            for name, act in steps.items():
+                wall, cpu = time.perf_counter(), browser_seconds()
+                act()
+                timings.append((name, time.perf_counter() - wall, browser_seconds() - cpu))
+            if page.errors or page.blocked:
+                raise RuntimeError(f"The report failed in the browser: {page.errors + page.blocked}")
+    table = pd.DataFrame(timings, columns=["step", "seconds", "cpu_seconds"])
+    return table.groupby("step", sort=False).median()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=12_000)
+    parser.add_argument("--runs", type=int, default=13, help="Monthly runs behind the track record.")
+    parser.add_argument("--keep", metavar="DIR", type=Path, help="A new folder to leave the large run in.")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        small = modelled_run(Path(folder, "small"), arguments.runs)
+        run = large_run(small, arguments.series, (arguments.keep or Path(folder, "large")).resolve())
+        print(f"{len(run.table('series')):,} series of {MONTHS} months, after {arguments.runs} runs")
+        for name, write in {"report.html": write_page, "planner.xlsx": write_workbook}.items():
+            started = time.process_time()
+            write(run, run.path / name)
+            seconds, size = time.process_time() - started, (run.path / name).stat().st_size
+            print(f"{name}: {size / 1e6:.1f} MB, written in {seconds:.1f} CPU seconds")
+        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
+        print(time_in_browser(run.path / "report.html").round(2).to_string())
+
+
+if __name__ == "__main__":
+    main()
