@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import pandas as pd
+import pyarrow as pa
 
 from previsa.console import counted, log
 from previsa.errors import DataError, SettingsError
@@ -25,6 +26,7 @@ def read_sources(sources: Sequence[str], ledger: Ledger, settings: InputSettings
     loads = _read_all(sources, settings, habits)
     if not ledger.standing and not settings.key and (keys := _keys_across_files(loads)):
         loads = _read_all(sources, settings, Habits(keys))
+    pa.default_memory_pool().release_unused()  # the text that is no longer needed
     for load in loads:
         log.info("%s", _describe(load))
     return loads

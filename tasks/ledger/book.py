@@ -95,12 +95,14 @@ class Ledger:
             days = [weeks.assign(date=weeks["date"] + day * DAY, y=weeks["y"] / 7) for day in range(7)]
             rows = pd.concat([rows[~weekly], *days], ignore_index=True)
         periods = period_starts(rows["date"], self.frequency, self.weekday)
-        return sum_exactly(rows.assign(ds=periods), ["unique_id", "ds", "load"], line="min")
+        return sum_exactly(rows.assign(ds=periods), ["unique_id", "ds", "load"])
 
     @cached_property
     def sales(self) -> pd.DataFrame:
         """unique_id, ds, y: the complete periods that have rows."""
-        return sum_exactly(self.lineage[self.lineage["ds"].between(*self.closed)], ["unique_id", "ds"])
+        return sum_exactly(self.lineage[self.lineage["ds"].between(*self.closed)], ["unique_id", "ds"]).drop(
+            columns="line"
+        )
 
     def _of_grain(self, grain: Frequency) -> np.ndarray:
         return self.rows["load"].isin([e.number for e in self.entries if e.grain == grain.name]).to_numpy()

@@ -64,11 +64,16 @@ def _short_lines(load: Load) -> Iterator[Finding]:
 def _copied_lines(load: Load) -> Iterator[Finding]:
     """Two equal invoice lines happen. A stretch of them, or of daily totals, is a slip."""
     table = load.table
-    same = combine([load.rows["unique_id"].cat.codes.to_numpy(), pd.factorize(load.rows["ds"])[0]])
-    days = same.max() + 1
+    same = load.rows["unique_id"].cat.codes.to_numpy(np.int64) << 20
+    same += load.rows["ds"].to_numpy().astype("datetime64[D]").view(np.int64)
+    days = np.count_nonzero(np.diff(np.sort(same))) + 1
+    same *= 1_000_003  # a clash only keeps a row in for the exact comparison below
+    same += pd.factorize(load.rows["y"], size_hint=1024)[0]
+    order = np.argsort(same)
+    same[order] = np.cumsum(np.diff(same[order], prepend=0) != 0)
     alike = np.ones(len(same), bool)  # the rows that may still have a twin, and `same` for them alone
     for column in filter(table.written, table.columns):
-        shared = np.bincount(same)[same] > 1
+        shared = (np.bincount(same) > 1)[same]
         alike[alike] = shared
         same = combine([same[shared], distinct(table.cells[column][alike])[0]])
     original = np.arange(len(alike))

@@ -53,6 +53,11 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     return codes.astype(np.int32), pd.Series(values)
 
 
+def compact(column: pd.Series) -> pd.Series:
+    cells = column.array.__arrow_array__().combine_chunks()
+    return pd.Series(pd.arrays.ArrowStringArray(cells), column.index)
+
+
 def rewrite(column: pd.Series, pattern: str, replacement: str) -> pd.Series:
     """As `str.replace`, which leaves Arrow for a loop in Python if the replacement names a group."""
     cells = pc.replace_substring_regex(pa.array(column.array), pattern, replacement)

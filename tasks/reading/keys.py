@@ -26,7 +26,9 @@ def combine(columns: Sequence[np.ndarray]) -> np.ndarray:
     """One code for each distinct combination of codes, in the order of first appearance."""
     combined = np.zeros(len(columns[0]), np.int64)
     for codes in columns:
-        combined = pd.factorize(combined * (int(codes.max(initial=0)) + 2) + codes)[0]
+        combined *= int(codes.max(initial=0)) + 2
+        combined += codes
+        combined = pd.factorize(combined, size_hint=1024)[0]
     return combined
 
 
@@ -37,7 +39,7 @@ def product_column(columns: Sequence[str]) -> str | None:
 
 def find_keys(table: Table, layout: Layout, dates: np.ndarray, grain: Frequency, timed: bool) -> Layout:
     """The fewest columns that leave one row a series and date; for single sales, the product and its site."""
-    days = pd.factorize(dates)[0]
+    days = pd.factorize(dates, size_hint=1024)[0]
     itemised = layout.document is not None or (timed and grain == DAILY)
     if layout.keys:
         codes = [distinct(table.cells[key])[0] for key in layout.keys]
@@ -65,7 +67,11 @@ def find_keys(table: Table, layout: Layout, dates: np.ndarray, grain: Frequency,
 
 
 def _count(columns: Sequence[np.ndarray]) -> int:
-    return int(combine(columns).max(initial=-1)) + 1
+    last = columns[-1].astype(np.int64)
+    if len(columns) > 1:
+        last += combine(columns[:-1]) * (last.max(initial=0) + 2)
+    last.sort()
+    return int(np.count_nonzero(np.diff(last))) + 1
 
 
 def _may_be_key(table: Table, column: str, codes: np.ndarray, days: np.ndarray) -> bool:

@@ -76,8 +76,9 @@ class Load:
     @cached_property
     def totals(self) -> pd.DataFrame:
         """unique_id, date, y and the first line: one row a series and source date, sorted."""
-        rows = self.rows.rename(columns={"ds": "date"}).assign(line=self.table.lines.astype(np.int32))
-        return sum_exactly(rows, ["unique_id", "date"], line="min")
+        columns = {"unique_id": self.rows["unique_id"], "date": self.rows["ds"], "y": self.rows["y"]}
+        rows = pd.DataFrame(columns | {"line": self.table.lines.astype(np.int32)}, copy=False)
+        return sum_exactly(rows, ["unique_id", "date"])
 
     @property
     def first(self) -> pd.Timestamp:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from previsa.errors import DataError, SettingsError, suggest
 from previsa.models.grain import DAILY, DAY, WEEKLY, infer_grain, is_finer, period_starts, usual_weekday
@@ -14,7 +15,7 @@ from previsa.tasks.reading.columns import NoSalesError, date_text, lay_out
 from previsa.tasks.reading.damage import find_damage
 from previsa.tasks.reading.dates import DateHints, Dates, parse_dates
 from previsa.tasks.reading.findings import Finding, listed, quoted
-from previsa.tasks.reading.grid import Grid
+from previsa.tasks.reading.grid import Grid, compact
 from previsa.tasks.reading.keys import find_keys, name_series
 from previsa.tasks.reading.load import Habits, Layout, Load, today
 from previsa.tasks.reading.numbers import MISSING, Numbers, parse_numbers
@@ -76,6 +77,7 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
     table = table.noting(
         *(Finding("spelling", "error", 1, doubt) for doubt in (dates.doubt, numbers.doubt) if doubt)
     )
+    pa.default_memory_pool().release_unused()  # else NumPy's arrays come on top of Arrow's scratch space
     grain = _grain(dates, layout, settings, habits)
     days = _first_days(pd.Series(dates.values), grain, layout)
     layout = find_keys(table, layout, days.to_numpy(), grain, dates.timed)
@@ -101,11 +103,12 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
 
 
 def _without_spare_columns(load: Load) -> Load:
-    """Frees their memory."""
+    """Frees their memory. The others are copied, since their blocks lie in the same pages."""
     layout, table = load.layout, load.table
     needed = (*layout.keys, *layout.dates, layout.quantity)
     kept = [column for column in table.columns if column in needed or v.is_called(column, v.PLACE)]
-    return replace(load, table=replace(table, cells=table.cells[kept]))
+    cells = pd.DataFrame({column: compact(table.cells[column]) for column in kept}, copy=False)
+    return replace(load, table=replace(table, cells=cells))
 
 
 def _known_keys(

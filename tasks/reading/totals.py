@@ -50,7 +50,7 @@ def find_totals(
     no_date = undated & (table.cells[layout.dates[-1]] == "").to_numpy(bool)
     totals = _undated_totals(table, layout, undated, no_date)
     doubtful = ((worded | nameless) & ~undated | no_date) & ~totals
-    days, parts = pd.factorize(dates)[0], ~(doubtful | undated)
+    days, parts = pd.factorize(dates, size_hint=1024)[0], ~(doubtful | undated)
     headings = _group_headings(table, parts, y)
     parts &= ~headings
     adds_up = _adds_up(coded, marks, doubtful, parts, days, y)
