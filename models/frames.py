@@ -35,6 +35,8 @@ def tidy_sales(sales: pd.DataFrame, told: Frequency | None) -> tuple[pd.DataFram
     if grain == frequency:
         advice = "Sum or drop them" + (', or give freq="monthly"' if grain == DAILY else "")
         _refuse(rows, rows.duplicated(["unique_id", "ds"]), f"a series' {grain.noun} comes twice", advice)
+    if grain == frequency and told is None:
+        _check_regular(rows, grain)
     notes = []
     if grain != frequency:
         rows, notes = _sum_whole_periods(rows, grain, frequency)
@@ -93,6 +95,18 @@ def _typed(sales: pd.DataFrame) -> pd.DataFrame:
         "Fill them, or drop them if nothing was sold",
     )
     return rows[~outside].copy()
+
+
+def _check_regular(rows: pd.DataFrame, grain: Frequency) -> None:
+    """Yearly sales fit the grid of quarters, and would be read as three zeros and a peak."""
+    rows = rows.sort_values(["unique_id", "ds"])
+    later = rows[rows["unique_id"] == rows["unique_id"].shift()]
+    steps = grain.distance(rows["ds"].shift()[later.index], later["ds"])
+    if len(steps) > 1 and steps.min() > 1:
+        raise DataError(
+            f"The rows of a series are at least {steps.min()} {grain.noun}s apart. Sales must be daily, "
+            "weekly, monthly or quarterly; if they are, and sparse, give freq."
+        )
 
 
 def _dates(column: pd.Series) -> pd.Series:

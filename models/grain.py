@@ -9,6 +9,7 @@ DAILY, WEEKLY, QUARTERLY = FREQUENCIES["daily"], FREQUENCIES["weekly"], FREQUENC
 DAY = pd.Timedelta(days=1)
 # With this share of the rows on a grid, the others are taken for slips of the pen.
 MOSTLY = 0.9
+_TELLING_DATES = 6
 
 
 def infer_grain(dates: pd.Series, usual: Frequency | None = None) -> Frequency:
@@ -23,6 +24,9 @@ def infer_grain(dates: pd.Series, usual: Frequency | None = None) -> Frequency:
             return MONTHLY if usual is QUARTERLY and np.any(np.diff(months) % 3) else usual
     on_one_weekday = np.bincount(days.weekday, share).max()
     steps = np.diff(days) / DAY
+    # A few corrections may fall on a coarser grid by chance.
+    if (usual == DAILY and len(days) < _TELLING_DATES) or (usual == WEEKLY and not np.any(steps % 7)):
+        return usual
     if len(days) > 1 and on_one_weekday > 1 - 1e-9 and (steps.min() == 7 or not once_a_month):
         return WEEKLY
     if _names_months(days, share, len(months)):

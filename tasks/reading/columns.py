@@ -10,7 +10,7 @@ from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import rewrite, sample
 from previsa.tasks.reading.load import Habits, Layout
 from previsa.tasks.reading.numbers import holds_numbers
-from previsa.tasks.reading.pivots import PERIOD, SERIES, VALUE, unpivot_periods, unpivot_series
+from previsa.tasks.reading.pivots import PERIOD, SERIES, VALUE, fill_outline, unpivot_periods, unpivot_series
 from previsa.tasks.reading.table import Table
 
 
@@ -21,7 +21,7 @@ class NoSalesError(DataError):
 def lay_out(table: Table, settings: InputSettings, habits: Habits) -> tuple[Table, Layout]:
     """The table with one row a sale, and the part that each column plays."""
     long = unpivot_periods(table)
-    if long and (long.cells[PERIOD].nunique() > 1 or not any(map(_speaks_of_dates, table.columns))):
+    if long and (long.cells[PERIOD].nunique() > 1 or not _has_named_dates(table)):
         return long, Layout([PERIOD], VALUE, _labels(long, [PERIOD, VALUE]))
     dates = _date_columns(table, settings.date, habits.date)
     told_keys = [table.require(key, "--key") for key in settings.key]
@@ -41,16 +41,22 @@ def lay_out(table: Table, settings: InputSettings, habits: Habits) -> tuple[Tabl
             table, others, figures
         )
     document = next((column for column in others if _numbers_documents(table, column)), None)
-    return table, Layout(dates, quantity, _labels(table, [*dates, quantity, document]), document)
+    labels = _labels(table, [*dates, quantity, document])
+    if table.sheet and not document:
+        table = fill_outline(
+            table, [c for c in labels if table.columns.index(c) < table.columns.index(dates[0])]
+        )
+    return table, Layout(dates, quantity, labels, document)
 
 
 def date_text(table: Table, columns: list[str]) -> pd.Series:
     """The dates as one column, where the year and its parts have one each."""
     text, *parts = (table.cells[column] for column in columns)
+    text = rewrite(text, r"^(\d+)\.0$", r"\1") if parts else text
     for column, part in zip(columns[1:], parts, strict=True):
         mark = "W" if v.words(column) & v.WEEK else "Q" if v.words(column) & v.QUARTER else ""
         part = rewrite(part, r"^\d+[-. ]+(\pL{3})", r"\1")  # 01-Jan
-        text = text + "-" + rewrite(part, r"^(\d+)$", rf"{mark}\1")
+        text = text + "-" + rewrite(part, r"^(\d+)(?:\.0)?$", rf"{mark}\1")
     return text
 
 
@@ -91,15 +97,22 @@ def _speaks_of_dates(column: str) -> bool:
     return bool(v.words(column) & v.CALENDAR) or v.squeeze(column).endswith(("date", "datum"))
 
 
+def _has_named_dates(table: Table) -> bool:
+    return any(map(_speaks_of_dates, table.columns))
+
+
 def _holds_dates(table: Table, column: str) -> bool:
     cells = sample(table.cells[column], 40)
     if not _speaks_of_dates(column):
-        if v.is_column_name(column):
+        # A pivot's corner may name what runs across the top.
+        if v.is_column_name(column) and (column != table.columns[0] or _has_named_dates(table)):
             return False
         # 45292 and 12.25 are dates only under a name that says so.
         if holds_numbers(table.cells[column]):
-            return len(cells) > 0 and all(
-                len(cell) >= 6 and spelling_of(cell) for cell in cells[:-1] or cells
+            return (
+                not v.is_column_name(column)
+                and len(cells) > 0
+                and all(len(cell) >= 6 and spelling_of(cell) for cell in cells[:-1] or cells)
             )
     return 2 * sum(spelling_of(cell) is not None for cell in cells) > len(cells)
 
@@ -184,8 +197,8 @@ def _quantity_column(table: Table, others: list[str], figures: list[str]) -> str
 
 
 def _numbers_documents(table: Table, column: str) -> bool:
-    found = v.words(column) | {v.squeeze(column)}
-    if not found & v.DOCUMENT or found & (v.UNITS | v.MONEY | v.GROUP | v.REMARK) or _speaks_of_dates(column):
+    named = v.words(column) & v.DOCUMENT and v.is_called(column, v.DOCUMENT | v.DOCUMENT_KIND)
+    if not (named or v.squeeze(column) in v.DOCUMENT):
         return False
     cells = sample(table.cells[column])
     return bool(cells) and all(any(map(str.isdigit, cell)) for cell in cells[:-1] or cells)

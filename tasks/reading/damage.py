@@ -14,6 +14,7 @@ from previsa.tasks.reading.numbers import holds_numbers
 
 _PASTED_ROWS = 8
 _LEAST_EVIDENCE = 5
+_MOSTLY_SINGLE = 0.8
 
 
 def find_damage(load: Load, last_column: str, sum_repeats: bool) -> Iterator[Finding]:
@@ -91,6 +92,11 @@ def _copied_lines(load: Load) -> Iterator[Finding]:
             "rows are copies of earlier ones, and would count twice. Remove them, or give --sum-repeats."
         )
         yield table.finding("copies", "error", copies, table.columns, summary)
+    elif dense and not load.layout.document and days >= _MOSTLY_SINGLE * len(copies) and load.clock is None:
+        sold = load.rows[load.rows["y"] > 0]
+        again = sold.duplicated(["unique_id", "ds"]).reindex(load.rows.index, fill_value=False).to_numpy()
+        summary = "most series have one row a day, and these have another. They were added up."
+        yield table.finding("copies", "warning", again, table.columns, summary)
     elif load.layout.document:
         yield table.finding(
             "copies", "warning", copies, table.columns, "invoice lines come twice; both were counted."

@@ -40,6 +40,8 @@ _PARTS = {
     "P": r"[-_ ]?[mp]",
     "0": "0",
 }
+# Of a serial date it is the time; of 202401.0, a trace of floats.
+_FRACTION = r"^(\d{5})[.,]\d+$|^(\d{6}|\d{8})[.,]0+$"
 _EPOCH = datetime.date(1899, 12, 30)
 _MOST_DISTINCT = 100_000
 
@@ -88,7 +90,7 @@ def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
     codes, stamps = distinct(column)
     bare = rewrite(stamps, CLOCK, "")
     if bare[:100].str.match(r"\d{5}").any():
-        bare = rewrite(bare, r"^(\d{5})[.,]\d+$", r"\1")
+        bare = rewrite(bare, _FRACTION, r"\1\2")
     day_codes, days = distinct(bare)
     codes = day_codes[codes]
     texts = [_plain(text) for text in days[:_MOST_DISTINCT]]
@@ -175,7 +177,7 @@ def spelling_of(text: str) -> Spelling | None:
     """A spelling in which this one text is a date. It serves to find dates, never to read them."""
     if len(text) > 60 or not any(letter.isdigit() for letter in text):
         return None
-    plain = _plain(re.sub(r"^(\d{5})[.,]\d+$", r"\1", re.sub(CLOCK, "", text)))
+    plain = _plain(re.sub(_FRACTION, r"\1\2", re.sub(CLOCK, "", text)))
     return next((spelling for spelling in SPELLINGS if _read(plain, spelling)), None)
 
 

@@ -21,15 +21,18 @@ def header_score(row: Sequence[str]) -> float:
     texts = sum(not (looks_numeric(cell) or _is_period(cell)) for cell in cells)
     score = len(cells) + known_headings(cells) + texts / 2
     # "Period:", "01/2023", "to", "12/2023" describes the export.
-    return score / 4 if cells[0].endswith(":") and not cells[1].endswith(":") else score
+    describes = cells[0].endswith(":") and not cells[1].endswith(":")
+    dated = [cell for cell in cells if not looks_numeric(cell) and spelling_of(cell)]
+    is_sale = 0 < len(dated) <= sum(map(looks_numeric, cells)) and len(dated) < 3
+    return score / 4 if describes else score / 2 if is_sale and not is_run_of_periods(dated) else score
 
 
 def known_headings(row: Sequence[str]) -> int:
-    """Two points for each name that we know, and one for each date in a run of them."""
+    """Two points for each name that we know, and for each date in a run of them."""
     cells = [cell for cell in row if cell][:_JUDGED_CELLS]
     periods = list(filter(_is_period, cells))
     dates = len(periods) if is_run_of_periods(periods) and 2 * len(periods) >= len(cells) else 0
-    return 2 * sum(map(is_column_name, cells)) + dates
+    return 2 * (sum(map(is_column_name, set(cells))) + dates)
 
 
 def _is_period(cell: str) -> bool:

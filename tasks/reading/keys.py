@@ -46,10 +46,13 @@ def find_keys(table: Table, layout: Layout, dates: np.ndarray, grain: Frequency,
         return replace(layout, itemised=itemised or (grain == DAILY and _count([days, *codes]) < len(days)))
     coded = {column: distinct(table.cells[column])[0] for column in layout.labels}
     coded = {column: codes for column, codes in coded.items() if _may_be_key(table, column, codes, days)}
-    first = product_column(list(coded)) or _likeliest(table, coded, itemised)
+    product = product_column(list(coded))
+    first = product or _likeliest(table, coded, itemised)
     keys = [first] if first else []
     if not itemised:
         separating = _separate(table, coded, keys, days, grain)
+        if first and not product and _is_needless(first, separating, coded, days):
+            keys = separating = separating[1:]
         columns = [coded[key] for key in separating]
         dense = (
             not columns
@@ -64,6 +67,13 @@ def find_keys(table: Table, layout: Layout, dates: np.ndarray, grain: Frequency,
             if not keys or _count([*columns, coded[site]]) > _count(columns):
                 keys.append(site)
     return replace(layout, keys=[column for column in table.columns if column in keys], itemised=itemised)
+
+
+def _is_needless(guess: str, keys: list[str], coded: dict[str, np.ndarray], days: np.ndarray) -> bool:
+    """A flag such as "holiday" would split each series in two."""
+    others = [coded[key] for key in keys if key != guess]
+    names_the_only_series = not others and coded[guess].max() == 0
+    return not names_the_only_series and _count([days, *others]) == _count([days, *others, coded[guess]])
 
 
 def _count(columns: Sequence[np.ndarray]) -> int:

@@ -31,7 +31,7 @@ def unpivot_periods(table: Table) -> Table | None:
     figures = [c for c in rest if table.columns.index(c) > start and holds_numbers(table.cells[c])]
     unread = [column for column in figures if not _sums_periods(table.written(column))]
     labels = [column for column in rest if column not in figures]
-    table = _fill_outline(table, [column for column in labels if table.columns.index(column) < start][:-1])
+    table = fill_outline(table, [column for column in labels if table.columns.index(column) < start][:-1])
     long = _stack(table, [*labels, *([year] if year else [])], periods, PERIOD)
     if year:
         long.cells[PERIOD] = (
@@ -127,7 +127,7 @@ def _sums_periods(heading: str) -> bool:
     return bool(summed or spelling_of(heading) or (words(heading) & FIGURE and not re.search(r"\d", plain)))
 
 
-def _fill_outline(table: Table, outer: list[str]) -> Table:
+def fill_outline(table: Table, outer: list[str]) -> Table:
     """A spreadsheet's pivot, like a merged cell, names a group on its first row only."""
     cells = table.cells.copy(deep=False)
     for column in outer:

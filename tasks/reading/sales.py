@@ -1,5 +1,6 @@
 """Reads each file of a source into a load. What is wrong with its rows is noted, for validation to refuse."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +16,15 @@ from previsa.tasks.reading.columns import NoSalesError, date_text, lay_out
 from previsa.tasks.reading.damage import find_damage
 from previsa.tasks.reading.dates import DateHints, Dates, parse_dates
 from previsa.tasks.reading.findings import Finding, listed, quoted
-from previsa.tasks.reading.grid import Grid, compact
+from previsa.tasks.reading.grid import Grid, compact, sample
 from previsa.tasks.reading.keys import find_keys, name_series
 from previsa.tasks.reading.load import Habits, Layout, Load, today
 from previsa.tasks.reading.numbers import MISSING, Numbers, parse_numbers
 from previsa.tasks.reading.sources import open_source
 from previsa.tasks.reading.table import Table, table_in
 from previsa.tasks.reading.totals import find_totals
+
+_CENTS = re.compile(r"\d([.,])\d\d?\D*$")
 
 
 def read_source(source: str, settings: InputSettings, habits: Habits) -> list[Load]:
@@ -85,7 +88,7 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
     ids, attributes = name_series(table, layout, key_names)
     learnt = Habits(
         key_names,
-        layout.dates[-1],
+        layout.dates[-1] if settings.date else habits.date,
         layout.quantity if settings.quantity else habits.quantity,
         numbers.decimal or habits.decimal,
         dates.spelling.order or habits.date_order,
@@ -134,10 +137,20 @@ def _parse(table: Table, layout: Layout, settings: InputSettings, habits: Habits
         settings.date_order, habits.date_order, habits.grain, weeks, layout.document is not None
     )
     stored = table.stored_numbers.get(layout.quantity)
+    usual = _mark_of_other_figures(table, layout) or habits.decimal
     return (
         parse_dates(date_text(table, layout.dates), hints),
-        parse_numbers(table.cells[layout.quantity], stored, settings.decimal, habits.decimal),
+        parse_numbers(table.cells[layout.quantity], stored, settings.decimal, usual),
     )
+
+
+def _mark_of_other_figures(table: Table, layout: Layout) -> str | None:
+    """Beside a price of 4,50, the quantity 12,000 is twelve."""
+    marks = set()
+    for column in table.columns:
+        if column != layout.quantity and v.words(column) & v.FIGURE and column not in table.stored_numbers:
+            marks |= {found[1] for cell in sample(table.cells[column]) if (found := _CENTS.search(cell))}
+    return marks.pop() if len(marks) == 1 else None
 
 
 def _grain(dates: Dates, layout: Layout, settings: InputSettings, habits: Habits) -> Frequency:

@@ -116,7 +116,7 @@ def table_in(grid: Grid) -> Table | None:
         kept[: top[at] + 1] = False
         for row in first_rows[: at + 1]:
             kept &= ~_repeats(grid.cells, row)
-        kept &= ~_decorations(grid.cells, filled)
+        kept &= ~_decorations(grid.cells, filled, next(n for n, cell in enumerate(header) if cell))
         _drop_footer(grid.cells, filled, kept)
     numbers = [n for n in grid.cells if header[n] or (grid.cells[n] != "").to_numpy(bool)[kept].any()]
     names = dict(zip(numbers, _distinct_names(header, numbers), strict=True))
@@ -161,9 +161,9 @@ def _repeats(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
     return found
 
 
-def _decorations(cells: pd.DataFrame, filled: np.ndarray) -> np.ndarray:
-    """Rules, comments and page numbers."""
-    ruled, remarks = cells[0].str.fullmatch(_RULE).to_numpy(bool), filled == 1
+def _decorations(cells: pd.DataFrame, filled: np.ndarray, first: int) -> np.ndarray:
+    """Rules, comments and page numbers. `first` is the first named column."""
+    ruled, remarks = cells[first].str.fullmatch(_RULE).to_numpy(bool), filled == 1
     for number in cells if ruled.any() else ():
         ruled[ruled] = cells[number][ruled].str.fullmatch(f"(?:{_RULE})?").to_numpy(bool)
     remarks[remarks] = cells[0][remarks].str.match(r"(?i)# |// |(?:page|p[aá]gina|seite) \d").to_numpy(bool)

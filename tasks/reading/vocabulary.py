@@ -55,7 +55,8 @@ PLACE = SITE | _set(
 )
 GROUP = _set(
     "category categoria categorie kategorie group grupo groupe gruppe warengruppe family familia famille "
-    "brand marca marque marke type tipo typ class classe line linha linea segment department dept"
+    "brand marca marque marke type tipo typ class classe line linha linea segment department dept "
+    "size tamanho talla taille grosse colour color cor couleur farbe variant variante"
 )
 CUSTOMER = _set("customer client cliente kunde kundennummer customerid account seller vendedor salesperson")
 DOCUMENT = _set(
@@ -63,6 +64,7 @@ DOCUMENT = _set(
     "nfe fatura pedido cupom documento factura albaran facture commande rechnung rechnungsnummer "
     "rechnungsnr beleg belegnummer belegnr auftrag auftragsnummer bestellnummer bon billing vbeln"
 )
+DOCUMENT_KIND = _set("sales sale fiscal line linha item customer purchase venda venta vente")
 REMARK = _set(
     "note notes comment comments remark remarks obs observacao observaciones commentaire bemerkung reason "
     "version load batch file source export exported row index unnamed status"
@@ -99,7 +101,7 @@ OTHER_FIGURE = RETURNS | _set(
     "promotion ly prior previous"
 )
 
-DAY = _set("day dia jour tag")
+DAY = _set("day dia jour tag weekday dayofweek wochentag")
 WEEK = _set("week wk semana semaine woche kw kalenderwoche")
 MONTH = _set("month mon mth mo mes mois monat")
 QUARTER = _set("quarter qtr trimestre quartal")

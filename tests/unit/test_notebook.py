@@ -100,6 +100,7 @@ MONTHS = pd.date_range("2020-01", periods=3, freq="MS")
         (one(MONTHS, ["1", "2", "1O5"]), "1O5"),
         (one([1, 2, 3]), "ds holds numbers"),
         (one(["01/02/2020", "01/03/2020"]), "01/02/2020"),
+        (one(pd.date_range("2010", periods=9, freq="YS")), "4 quarters apart"),
         (one(MONTHS.repeat(2)), "comes twice"),
         (one(["2020-01-01", "2020-02-01", "2120-03-01"]), "gap of over 3 years"),
         (one(MONTHS).assign(unique_id=["A", None, "A"]), "unique_id is missing"),

@@ -55,6 +55,12 @@ def workbook(**sheets):
         "group,sku,2023-12,2024-01\nTea,A,10,20\nTotal Tea,,10,20\nMugs,B,3,4\nMugs Total,,3,4\n",
         "sku,2023-12,2024-01\nTea\nA,10,20\nTotal Tea,10,20\nMugs\nB,3,4\nTotal Mugs,3,4\n",
         "Mês;A;B;Total\ndez/23;10;3;13\njan/24;20;4;24\nTotal;30;7;37\n",
+        "| sku | month | qty |\n|---|---|---|\n"
+        + "".join(f"|{row}|\n" for row in CLEAN.split()[1:]).replace(",", "|"),
+        "store,holiday,date,sales\nA,yes,202312.0,10\nA,no,202401.0,20\nB,yes,202312.0,3\nB,no,202401.0,4\n",
+        "sku;mês;qtde;preço\nA;12/2023;10,000;4,50\nA;01/2024;20,000;4,50\nB;12/2023;3,000;1\nB;01/2024;4,000;1\n",
+        ",units,units\nmonth,2023-12,2024-01\nsku,,\nA,10,20\nB,3,4\n",
+        "Product,A,B\n2023-12,10,3\n2024-01,20,4\n",
         ",A,B\n2023-12,10,3\n2024-01,20,4\n,30,7\n",
     ],
 )
@@ -165,6 +171,18 @@ def test_keys_join_and_constant_columns_are_attributes():
 def test_merged_cells_name_the_rows_below_them():
     cells = [["Store", "Item", "Jan 2024", "Feb 2024"], ["N", "A", 1, 2], [None, "B", 3, 4], ["S", "A", 5, 6]]
     assert {name for name, _ in rows(workbook(Data=cells), "a.xlsx")} == {"N/A", "N/B", "S/A"}
+
+
+def test_merged_cells_name_the_rows_of_a_long_table_too():
+    stream = io.BytesIO()
+    pd.read_csv(io.StringIO(CLEAN), index_col=[0, 1]).to_excel(stream)
+    assert rows(stream.getvalue(), "a.xlsx") == SALES
+
+
+def test_a_second_row_among_daily_totals_is_warned_of_and_a_copy_refused():
+    days = pd.DataFrame({"sku": "A", "date": pd.date_range("2024-01-01", "2024-01-31"), "qty": range(1, 32)})
+    assert warned(read(pd.concat([days, days[3:5].assign(qty=99)]))) == {"copies"}
+    assert "--sum-repeats" in refusal(pd.concat([days, days[3:5]]))
 
 
 def test_the_group_rows_of_a_compact_pivot_are_left_out():
