@@ -9,7 +9,7 @@ import numpy as np
 
 from previsa.models.candidates.boosting import RegularBooster, SparseBooster
 from previsa.models.candidates.network import AdjustedNetwork, NetworkEnsemble, RawNetwork
-from previsa.models.candidates.statistical import Rescaled, Reused, Zero, plain, recent_mean
+from previsa.models.candidates.statistical import Rescaled, Zero, plain, recent_mean
 from previsa.models.demand import Family
 from previsa.models.periods import Frequency
 
@@ -20,6 +20,7 @@ class Local:
 
     make: Callable[[int], Any]
     seconds: float = 0.0001  # about what one fit costs; it sizes the batches and spaces the refits
+    parameters: str = ""  # of a user's model: when they change, no recipe is kept
 
 
 class Classic(Local):
@@ -62,11 +63,10 @@ CANDIDATES: dict[str, Candidate] = {
     "AdjustedNetwork": Learner(AdjustedNetwork, Family.REGULAR, 5000),
     "RawNetwork": Learner(RawNetwork, Family.REGULAR, 10_000),
     "NetworkEnsemble": Learner(NetworkEnsemble, Family.REGULAR, 5000),
-    "DynamicOptimizedTheta": Local(partial(Reused, "DynamicOptimizedTheta"), 0.002),
-    # Its `forward` can explode where a new fit does not.
+    "DynamicOptimizedTheta": Local(partial(Rescaled, "DynamicOptimizedTheta"), 0.002),
     "AutoCES": Local(partial(Rescaled, "AutoCES"), 0.02),
-    "AutoETS": Local(partial(Reused, "AutoETS"), 0.07),
-    "AutoARIMA": Local(partial(Reused, "AutoARIMA"), 0.5),
+    "AutoETS": Local(partial(Rescaled, "AutoETS"), 0.07),
+    "AutoARIMA": Local(partial(Rescaled, "AutoARIMA"), 0.5),
     "CrostonClassic": Local(partial(plain, "CrostonClassic")),
     "CrostonSBA": Local(partial(plain, "CrostonSBA")),
     "TSB": Local(partial(plain, "TSB", alpha_d=0.15, alpha_p=0.15)),

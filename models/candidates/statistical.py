@@ -18,17 +18,12 @@ class Rescaled:
         self.model = statsforecast_model(name, season_length=season)
         self.longest = max(12 * min(season, 12), 4 * season)
 
-    def forecast(self, y: np.ndarray, h: int) -> dict[str, np.ndarray]:
-        unit = y[-self.longest :].mean() or 1.0
-        return {"mean": unit * self.model.forecast(y=y[-self.longest :] / unit, h=h)["mean"]}
-
-
-class Reused(Rescaled):
-    """The same, for a model whose parameters can serve later origins too."""
-
     def fit(self, y: np.ndarray) -> None:
         self.unit = y[-self.longest :].mean() or 1.0
         self.model.fit(y[-self.longest :] / self.unit)
+
+    def predict(self, h: int) -> dict[str, np.ndarray]:
+        return {"mean": self.unit * self.model.predict(h=h)["mean"]}
 
     def forward(self, y: np.ndarray, h: int) -> dict[str, np.ndarray]:
         return {"mean": self.unit * self.model.forward(y=y[-self.longest :] / self.unit, h=h)["mean"]}

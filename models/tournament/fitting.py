@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from previsa.models.candidates import CANDIDATES, Local
+from previsa.models.candidates.statistical import Rescaled
 from previsa.models.demand import prepare
 from previsa.models.tournament.lineup import FALLBACK, SLOW_SECONDS, Entrant
 from previsa.models.tournament.origins import CONSECUTIVE, Origins
@@ -17,6 +18,7 @@ from previsa.models.tournament.origins import CONSECUTIVE, Origins
 FAILED = np.inf
 EXPLOSION = 10
 REFIT_EVERY = 6
+_FORWARDING = ("AutoARIMA", "ARIMA", "AutoETS", "AutoTheta", "Theta", "DynamicOptimizedTheta")
 
 
 @dataclass(frozen=True)
@@ -102,11 +104,9 @@ def forecast_once(model: Any, y: np.ndarray, steps: int) -> Any:
 
 
 def _forwards(model: Any) -> bool:
-    """An inherited `forward` would bypass a subclass's own `forecast`."""
-    nearest = next(
-        (kind for kind in type(model).__mro__ if {"forecast", "forward"} & set(vars(kind))), object
-    )
-    return "forward" in vars(nearest) and hasattr(model, "fit")
+    """Only where `forward` is known to continue the fit. That of AutoCES, for one, can explode."""
+    kind = type(model.model if isinstance(model, Rescaled) else model)
+    return kind.__module__ == "statsforecast.models" and kind.__name__ in _FORWARDING
 
 
 def fallback(y: np.ndarray, steps: int) -> np.ndarray:

@@ -35,7 +35,7 @@ _SPARSE = {
     "TSB": 2.0,
     "CrostonSBA": 0.2,
     "CrostonClassic": 0.1,
-    "Structural": 1.0,
+    "Structural": 2.0,
 }
 _FAST = {"Structural": 1.0, "LogStructural": 1.0, "LightGBM": 1.5}
 _DEFAULT = _FAST | {"RootStructural": 1.0, "LightGBM": 2.0, "DynamicOptimizedTheta": 0.5}
@@ -51,8 +51,8 @@ PRIORS = {
     }
     for preset, regular, sparse in (
         ("fast", _FAST, _SPARSE),
-        ("default", _DEFAULT, _SPARSE | {"SparseLightGBM": 4.0}),
-        ("thorough", _THOROUGH, _SPARSE | {"SparseLightGBM": 4.0}),
+        ("default", _DEFAULT, _SPARSE | {"SparseLightGBM": 3.0}),
+        ("thorough", _THOROUGH, _SPARSE | {"SparseLightGBM": 3.0}),
     )
 }
 
@@ -66,6 +66,10 @@ class Entrant:
     @property
     def seconds(self) -> float:
         return self.candidate.seconds if isinstance(self.candidate, Local) else 0.0
+
+    @property
+    def parameters(self) -> str:
+        return self.candidate.parameters if isinstance(self.candidate, Local) else ""
 
 
 def line_up(settings: ForecastSettings, own_models: Sequence[Any] = ()) -> list[Entrant]:
@@ -156,7 +160,21 @@ def _own(model: Any) -> tuple[str, Local]:
             f"{kind.__name__} is not a model: it needs forecast(y, h), or fit(y) and predict(h), "
             'returning {"mean": ...} as those of statsforecast do.'
         )
-    return str(getattr(model, "alias", None) or kind.__name__), Local(partial(_make_own, model), 0.02)
+    return str(getattr(model, "alias", None) or kind.__name__), Local(
+        partial(_make_own, model), 0.02, _parameters(model)
+    )
+
+
+def _parameters(model: Any) -> str:
+    """The plain attributes of a user's object. The text of any other may differ from run to run."""
+    attributes = {} if inspect.isclass(model) else getattr(model, "__dict__", {})
+    return repr(sorted((name, value) for name, value in attributes.items() if _is_plain(value)))
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float | None)
 
 
 def _make_own(model: Any, season: int) -> Any:

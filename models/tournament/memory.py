@@ -32,7 +32,7 @@ def rules(panel: Panel, settings: ForecastSettings, entrants: list[Entrant]) -> 
     chosen |= {
         "format": FORMAT,
         "frequency": panel.frequency.name,
-        "models": sorted(entrant.name for entrant in entrants),
+        "models": sorted(entrant.name + entrant.parameters for entrant in entrants),
     }
     return {name: json.dumps(value) for name, value in chosen.items()}
 

@@ -1,0 +1,111 @@
+"""What the presets cost beside the peer, intervals included, and what a monthly update costs.
+
+python -m benchmarks.speed [--data DIR] [--only peer|classic|updates|workers] [--series N]
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from benchmarks import panels
+from benchmarks.accuracy import our_forecast, score
+from benchmarks.peer import peer_forecast
+from previsa.models.batches import local_runner, on_one_thread
+from previsa.models.measures import measure_all
+from previsa.models.panel import Panel
+from previsa.models.tournament import hold_tournament
+from previsa.settings.forecasting import ForecastSettings
+
+HORIZON = 12
+UPDATES = 12
+Result = TypeVar("Result")
+
+
+def cpu_seconds(work: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.process_time()
+    result = on_one_thread(lambda call: call(), work)
+    return time.process_time() - started, result
+
+
+def hospital(data: Path | None, series: int) -> Panel:
+    if panels.available(["hospital"], data):
+        return panels.sample(panels.load("hospital", data), series)
+    print("Synthetic series of the same length take its place.")
+    sales = panels.synthetic(2 * series, 84).values
+    return panels.as_panel(sales[(sales > 0).all(axis=1)][:series])
+
+
+def peer(data: Path | None, series: int | None) -> None:
+    train, actual = panels.split(hospital(data, series or 200), HORIZON)
+    runs = {"peer": partial(peer_forecast, train, HORIZON)}
+    runs |= {preset: partial(our_forecast, train, HORIZON, preset) for preset in ("default", "fast")}
+    seconds = {}
+    for name, run in runs.items():
+        seconds[name], forecast = cpu_seconds(run)
+        print(
+            f"{name}: {seconds[name]:.1f} CPU s on {len(actual)} series, {seconds[name] / seconds['peer']:.3f} "
+            f"of the peer's; MASE {score(forecast, train, actual)['MASE']:.3f}"
+        )
+
+
+def classic(_: Path | None, series: int | None) -> None:
+    train = panels.split(panels.sample(panels.load("cosmetics"), series or 7), 3)[0]
+    our_forecast(panels.sample(train, 1), 6, "classic")  # Numba compiles on first use
+    seconds, _forecast = cpu_seconds(partial(our_forecast, train, 6, "classic"))
+    print(f"classic: {seconds / len(train.ids):.2f} CPU s a series of {len(train.periods)} months")
+
+
+def updates(data: Path | None, series: int | None) -> None:
+    """Twelve months of kept recipes, against a tournament from nothing in each. No alarms are raised."""
+    panel, settings = hospital(data, series or 200), ForecastSettings(horizon=HORIZON)
+    future = np.pad(panel.values, ((0, 0), (0, HORIZON)), constant_values=np.nan)
+    first = len(panel.periods) - UPDATES - 1
+    kept = hold_tournament(panel.until(panel.periods[first - 1]), settings, local_runner(1)).state
+    seconds, forecasts, actuals = {"update": 0.0, "tournament": 0.0}, {"update": [], "tournament": []}, []
+    for length in range(first + 1, len(panel.periods)):
+        hold = partial(hold_tournament, panel.until(panel.periods[length - 1]), settings, local_runner(1))
+        for name, state in (("tournament", None), ("update", kept)):
+            spent, result = cpu_seconds(partial(hold, kept=state))
+            seconds[name] += spent / UPDATES
+            forecasts[name].append(result.forecasts["forecast"].to_numpy().reshape(-1, HORIZON))
+        kept = result.state
+        actuals.append(future[:, length : length + HORIZON])
+    for name, made in forecasts.items():
+        mase = measure_all(np.hstack(actuals), np.hstack(made), panel.values[:, :first], 12)["mase"].mean()
+        share = seconds[name] / seconds["tournament"]
+        print(
+            f"{name}: {seconds[name]:.1f} CPU s a month on {len(panel.ids)} series ({share:.2f}); MASE {mase:.4f}"
+        )
+
+
+def workers(_: Path | None, series: int | None) -> None:
+    """Wall time, the start of the workers included: this needs an idle machine."""
+    panel, seconds = panels.synthetic(series or 3000, 48), []
+    for jobs in (1, 2):
+        started = time.perf_counter()
+        our_forecast(panel, HORIZON, jobs=jobs)
+        seconds.append(time.perf_counter() - started)
+    print(
+        f"{len(panel.ids)} series: {seconds[0]:.0f} s with one worker and {seconds[1]:.0f} s with two, "
+        f"{seconds[0] / seconds[1]:.2f} times as fast"
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (peer, classic, updates, workers)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--series", type=int, help="How many series, in place of each part's own number.")
+    panels.add_data_option(parser)
+    arguments = parser.parse_args()
+    for name in arguments.only or parts:
+        parts[name](arguments.data, arguments.series)
+
+
+if __name__ == "__main__":
+    main()
