@@ -1,6 +1,7 @@
 """Copies the tables of a run to a SQL database, all in one transaction."""
 
 import json
+from typing import Any
 
 import pandas as pd
 import sqlalchemy as sa
@@ -35,7 +36,7 @@ def update_sql(run: Run, workspace: Workspace, settings: Settings) -> None:
                     f"Run {run.id} is current in the workspace, but {engine.url} keeps its old tables: "
                     f"{reason}\nThe next run writes them again."
                 )
-            ) from error
+            ) from getattr(error, "orig", error)
         log.info("SQL: %s written to %s", counted(len(run.table_names), "table"), engine.url)
     workspace.settle("sql")
 
@@ -63,8 +64,25 @@ def _replace(connection: sa.Connection, name: str, frame: pd.DataFrame) -> None:
     _match_columns(connection, table, frame)
     for start in range(0, len(frame), _ROWS_AT_ONCE):
         chunk = frame.iloc[start : start + _ROWS_AT_ONCE].dropna(axis="columns", how="all")
-        rows = chunk.astype(object).where(chunk.notna(), None).to_dict("records")
-        connection.execute(table.insert(), rows)
+        _insert(connection, table, chunk.astype(object).where(chunk.notna(), None))
+
+
+def _insert(connection: sa.Connection, table: sa.Table, rows: pd.DataFrame) -> None:
+    if connection.dialect.driver != "psycopg":
+        connection.execute(table.insert(), rows.to_dict("records"))
+        return
+    from psycopg import Error, sql
+
+    # COPY is several times faster than INSERT.
+    columns = sql.SQL(", ").join(map(sql.Identifier, rows.columns))
+    statement = sql.SQL("COPY {} ({}) FROM STDIN").format(sql.Identifier(table.name), columns)
+    driver: Any = connection.connection.driver_connection
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            for row in rows.itertuples(index=False, name=None):
+                copy.write_row(row)
+    except Error as error:
+        raise sa.exc.DBAPIError("COPY", None, error) from error
 
 
 def _match_columns(connection: sa.Connection, table: sa.Table, frame: pd.DataFrame) -> None:

@@ -40,7 +40,8 @@ def leave_artifacts(run: Run, mlflow_link: str | None) -> None:
 def _summary(run: Run) -> tuple[str, str]:
     metrics, warnings = run.manifest["metrics"], run.manifest["warnings"]
     lines = [
-        f"Run {run.id}: {counted(metrics['forecasts'], 'forecast')}, from sales up to {run.frequency.label(run.origin)}",
+        f"Run {run.id}, from sales up to {run.frequency.label(run.origin)}",
+        counted(metrics["forecasts"], "forecast"),
         f"{metrics['forecast_total']:,.0f} units forecast over the horizon",
         f"A new tournament for {counted(metrics['tournaments'], 'series', 'series')}",
         f"Report: {run.path / 'report.html'}",
