@@ -4,6 +4,7 @@ python -m benchmarks.accuracy [PANEL ...] [--data DIR] [--preset NAME] [--sample
 """
 
 import argparse
+import sys
 import time
 
 import numpy as np
@@ -60,6 +61,7 @@ def main() -> None:
         horizon, whole = panels.HORIZONS[name], panels.load(name, arguments.data)
         train, actual = panels.split(panels.sample(whole, arguments.sample or len(whole.ids)), horizon)
         for who in [arguments.preset, *["peer"] * arguments.peer]:
+            print(f"{name}, {who}...", file=sys.stderr, flush=True)
             started = time.process_time()
             forecast = peer_forecast(train, horizon) if who == "peer" else our_forecast(train, horizon, who)
             cost = {"CPU s": time.process_time() - started}

@@ -47,10 +47,8 @@ def peer(data: Path | None, series: int | None) -> None:
     seconds = {}
     for name, run in runs.items():
         seconds[name], forecast = cpu_seconds(run)
-        print(
-            f"{name}: {seconds[name]:.1f} CPU s on {len(actual)} series, {seconds[name] / seconds['peer']:.3f} "
-            f"of the peer's; MASE {score(forecast, train, actual)['MASE']:.3f}"
-        )
+        share, mase = seconds[name] / seconds["peer"], score(forecast, train, actual)["MASE"]
+        print(f"{name}: {seconds[name]:.1f} CPU s, {share:.3f} of the peer's; MASE {mase:.3f}", flush=True)
 
 
 def classic(_: Path | None, series: int | None) -> None:
@@ -79,7 +77,8 @@ def updates(data: Path | None, series: int | None) -> None:
         mase = measure_all(np.hstack(actuals), np.hstack(made), panel.values[:, :first], 12)["mase"].mean()
         share = seconds[name] / seconds["tournament"]
         print(
-            f"{name}: {seconds[name]:.1f} CPU s a month on {len(panel.ids)} series ({share:.2f}); MASE {mase:.4f}"
+            f"{name}: {seconds[name]:.1f} CPU s a month on {len(panel.ids)} series ({share:.2f}); "
+            f"MASE {mase:.4f}"
         )
 
 

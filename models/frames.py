@@ -37,7 +37,7 @@ def tidy_sales(sales: pd.DataFrame, told: Frequency | None) -> tuple[pd.DataFram
         _refuse(rows, rows.duplicated(["unique_id", "ds"]), f"a series' {grain.noun} comes twice", advice)
     if grain == frequency and told is None:
         _check_regular(rows, grain)
-    notes = []
+    notes: list[str] = []
     if grain != frequency:
         rows, notes = _sum_whole_periods(rows, grain, frequency)
     rows = rows.sort_values(["unique_id", "ds"])

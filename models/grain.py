@@ -25,7 +25,8 @@ def infer_grain(dates: pd.Series, usual: Frequency | None = None) -> Frequency:
     on_one_weekday = np.bincount(days.weekday, share).max()
     steps = np.diff(days) / DAY
     # A few corrections may fall on a coarser grid by chance.
-    if (usual == DAILY and len(days) < _TELLING_DATES) or (usual == WEEKLY and not np.any(steps % 7)):
+    by_chance = len(days) < _TELLING_DATES and not np.all(days.is_month_start)
+    if (usual == DAILY and by_chance) or (usual == WEEKLY and not np.any(steps % 7)):
         return usual
     if len(days) > 1 and on_one_weekday > 1 - 1e-9 and (steps.min() == 7 or not once_a_month):
         return WEEKLY

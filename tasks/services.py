@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from typing import Any
 
 import httpx
 
@@ -89,7 +90,8 @@ def connected(url: str, login: str | None) -> Iterator[None]:
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    with temporary_settings({PREFECT_API_URL: url} | ({PREFECT_API_AUTH_STRING: login} if login else {})):
+    updates: dict[Any, str] = {PREFECT_API_URL: url} | ({PREFECT_API_AUTH_STRING: login} if login else {})
+    with temporary_settings(updates):
         check_prefect_api()
         try:
             yield

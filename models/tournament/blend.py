@@ -68,11 +68,11 @@ def _judge(
     all_errors[rows], all_periods[rows] = errors[:, :, -1], periods[:, :, -1]
     panel[-1] = panel_evidence(all_errors, all_periods, family_now)
     priors = np.array([entrant.priors for entrant in field.entrants]).T
-    weights = [
+    by_origin = [
         weigh(priors[family[:, at]], errors[:, :, at], periods[:, :, at], panel[at][family[:, at]])
         for at in range(family.shape[1])
     ]
-    weights = normalise(np.stack(weights, axis=2), usable)
+    weights = normalise(np.stack(by_origin, axis=2), usable)
     evidence = {
         "weight": weights[:, :, -1],
         "relative_error": errors[:, :, -1],

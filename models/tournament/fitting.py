@@ -121,7 +121,7 @@ def known_at_origins(
     """Each series' prepared history at the origins it needs, and its Family there (-1 elsewhere)."""
     histories: list[dict[int, np.ndarray]] = [{} for _ in sales]
     family = np.full(needed.shape, -1)
-    for at in np.flatnonzero(needed.any(axis=0)):
+    for at in np.flatnonzero(needed.any(axis=0)).tolist():
         rows = np.flatnonzero(needed[:, at])
         history = prepare(sales[rows, : origins.lengths[at]], origins.frequency, damp)
         family[rows, at] = history.family

@@ -180,4 +180,5 @@ def _is_plain(value: Any) -> bool:
 def _make_own(model: Any, season: int) -> Any:
     if not inspect.isclass(model):
         return copy.deepcopy(model)
-    return model(season_length=season) if "season_length" in inspect.signature(model).parameters else model()
+    seasonal = "season_length" in inspect.signature(model).parameters
+    return model(**{"season_length": season} if seasonal else {})

@@ -33,7 +33,7 @@ class _PooledJob:
 
     def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, History]]:
         """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
-        for at in np.flatnonzero(self.needed.any(axis=0)):
+        for at in np.flatnonzero(self.needed.any(axis=0)).tolist():
             sales = self.sales[:, : self.origins.lengths[at]]
             rows = np.flatnonzero((self.needed[:, at] | company) & ~np.isnan(sales[:, -1]))
             yield at, rows, prepare(sales[rows], self.origins.frequency, self.damp)

@@ -45,11 +45,12 @@ def read_overrides(
     """The overrides now in force, and warnings. A list replaces those `standing`; a workbook edits them."""
     files = open_source(str(path), settings.model_copy(update={"query": None}))
     sheets = {grid.sheet: grid for grids in files for grid in grids}
+    warnings: list[str] = []
     if PUBLISHED_SHEET in sheets:
         edited, published = (_sheet(path, sheets, name, settings) for name in (EDITED_SHEET, PUBLISHED_SHEET))
         # Next month's workbook may have the same name, but not the same published numbers.
         source = f"{path.name} #{crc32(published.table.cells.to_csv().encode()):08x}"
-        overrides, warnings = _edit(standing, edited, published, source, naming), []
+        overrides = _edit(standing, edited, published, source, naming)
     else:
         overrides, warnings = _read_list(read_side_file(path, settings, sheet="Overrides"), naming)
         overrides = overrides.assign(source=path.name)

@@ -67,6 +67,14 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
     return best
 
 
+def row_names(header: Sequence[str], below: Sequence[str]) -> list[str]:
+    """pandas names the first columns of a pivot on a line of their own, under the periods."""
+    names = [cell for cell in below if cell]
+    periods = [cell for cell in header[len(names) :] if _is_period(cell)]
+    leading = list(below[: len(names)]) == names and not any(map(_is_period, header[: len(names)]))
+    return names if leading and all(map(is_column_name, names)) and is_run_of_periods(periods) else []
+
+
 def looks_like_data(cells: Sequence[str]) -> bool:
     """Whether a row is full, and holds a date and a quantity."""
     if not all(cells) or any(cell.endswith(":") or is_column_name(cell) for cell in cells):

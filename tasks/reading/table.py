@@ -11,7 +11,7 @@ import pandas as pd
 from previsa.errors import DataError, SettingsError, suggest
 from previsa.tasks.reading.findings import EXAMPLES, Finding, Severity, listed, quoted
 from previsa.tasks.reading.grid import Grid
-from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_like_data
+from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_like_data, row_names
 from previsa.tasks.reading.vocabulary import FOOTER, fold, squeeze
 
 _RULE = r"[-=_+|:*]{3,}[-=_+|:* ]*"
@@ -108,12 +108,17 @@ def table_in(grid: Grid) -> Table | None:
     top = np.flatnonzero(filled)[:HEADER_SEARCH_ROWS]
     first_rows = grid.cells.iloc[top].to_numpy().tolist()
     name = f"{grid.name} (sheet {quoted(grid.sheet)})" if grid.sheet else grid.name
-    kept, header, above = filled > 0, grid.header, []
+    kept, header, header_rows = filled > 0, grid.header, 0
+    above: list[str] = []
     if header is None:
         if (at := find_header(first_rows)) is None:
             return None
         header, above = first_rows[at], first_rows[at - 1] if at else []
+        header_rows = at + 1
         kept[: top[at] + 1] = False
+        if at + 1 < len(top) and (names_below := row_names(header, first_rows[at + 1])):
+            header = [*names_below, *header[len(names_below) :]]
+            kept[top[at + 1]] = False
         for row in first_rows[: at + 1]:
             kept &= ~_repeats(grid.cells, row)
         kept &= ~_decorations(grid.cells, filled, next(n for n, cell in enumerate(header) if cell))
@@ -131,8 +136,7 @@ def table_in(grid: Grid) -> Table | None:
         {names[n]: header[n] for n in numbers},
         {names[n]: above[n] for n in numbers} if above else {},
     ).take(kept)
-    before = range(at + 1) if grid.header is None else ()
-    if data := [row for row in before if looks_like_data([first_rows[row][n] for n in numbers])]:
+    if data := [row for row in range(header_rows) if looks_like_data([first_rows[row][n] for n in numbers])]:
         advice = "the rows start without a header. Put the names of the columns above them."
         table = table.noting(Finding("header", "error", 1, advice, [f"{table.unit} {lines[top[data[0]]]}"]))
     if grid.widths is not None and kept.any():

@@ -1,6 +1,6 @@
 """What a series opens to. Series are packed a hundred at a time, so that a large report opens quickly."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ def earlier_origins(figures: Figures) -> pd.DatetimeIndex:
 def pack_details(figures: Figures, leaderboard: pd.DataFrame) -> Iterator[str]:
     """Each pack maps a name to one entry a series. Lists of past periods end at the latest."""
     in_units, in_decimals = _in_units(figures), _in_decimals(figures)
-    listed = {
+    listed: dict[str, Sequence[object]] = {
         "why": explain(figures, leaderboard),
         "models": _models(figures, leaderboard),
         "reasons": _reasons(figures),

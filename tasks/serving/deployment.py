@@ -9,7 +9,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger, emit_event
 from prefect.exceptions import ObjectNotFound
-from prefect.flows import load_flow_from_entrypoint
+from prefect.flows import Flow, load_flow_from_entrypoint
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
@@ -26,7 +26,8 @@ ENTRYPOINT = "previsa.flows.unattended.unattended_flow"
 
 def describe(client: SyncPrefectClient, workspace: Workspace, settings: Settings) -> RunnerDeployment:
     """Settings are no parameters: each run reads them itself, so that Prefect never holds a password."""
-    flow, owner = load_flow_from_entrypoint(ENTRYPOINT), f"workspace {workspace.id}"
+    flow: Flow[..., None] = load_flow_from_entrypoint(ENTRYPOINT)
+    owner = f"workspace {workspace.id}"
     try:
         registered = client.read_deployment_by_name(f"{flow.name}/{settings.project}").version
     except ObjectNotFound:

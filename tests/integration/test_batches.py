@@ -101,7 +101,7 @@ import os, sys
 def audit(event, arguments):
     if event == "open" and "on-dask" in str(arguments[0]):
         raise PermissionError(arguments[0])
-    if event == "import" and arguments[0] == "statsforecast":
+    if event == "import" and arguments[0] == "previsa.models.tournament.field":
         try:
             os.unlink("die")
         except FileNotFoundError:

@@ -30,7 +30,8 @@ def source_files():
 
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = {name.rsplit("/", 1)[0].replace("/", ".") for name in source_files() if name.endswith(".py")}
+    modules = [name for name in source_files() if name.endswith(".py") and "/assets/" not in name]
+    found = {name.rsplit("/", 1)[0].replace("/", ".") for name in modules}
     assert set(listed) == found
 
 

@@ -98,7 +98,7 @@ def alarm_events(api):
     query = {
         "filter": {
             "event": {"name": ["previsa.alarms.raised"]},
-            "resource": {"id": ["previsa.alarms.replayed"]},
+            "resource": {"id": ["previsa.project.previsa"]},
         }
     }
     for _ in range(120):

@@ -139,7 +139,8 @@ def test_alarms_come_by_units_at_stake_and_warnings_and_orders_follow(runs, show
     new = alarms[alarms["run_origin"] == runs[-1].origin].drop_duplicates("unique_id")
     assert listed(page, "alarm-table") == new["unique_id"][:10].tolist()
     assert {"North/P00", "South/P01"} <= set(listed(page, "alarm-table"))
-    assert f"{WARNING} 1 of 2 checks passed on sales.csv." in text(page, "#warnings")
+    assert WARNING in text(page, "#warnings")
+    assert "1 of 2 checks passed on sales.csv." in text(page, "#warnings")
     order_now = runs[-1].table("orders")["order_now"][0]
     orders = [row[:2] for row in cells(page, "#order-table")]
     assert orders == [["North/P05", f"{order_now:,.0f}"], ["North/P06", "–"]]

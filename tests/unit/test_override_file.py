@@ -90,7 +90,7 @@ def test_a_row_whose_forecast_is_missing_is_named():
 
 def test_a_successor_needs_every_key():
     Path("plan.csv").write_text("store,sku,successor\nnorth,1,north/2\nsouth,1,2\n")
-    with pytest.raises(DataError, match='whole id, as store/sku.\n  line 3: "south"'):
+    with pytest.raises(DataError, match=r'whole id, as store/sku\.\n  line 3: "south"'):
         read("plan.csv", keys=("store", "sku"))
 
 

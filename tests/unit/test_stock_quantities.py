@@ -145,10 +145,9 @@ def test_the_calibrated_quantile_stands_where_it_is_right_and_covers_as_asked(le
 
 
 def test_a_method_that_is_clearly_cheaper_out_of_sample_is_chosen():
-    """Only the predictive approach sees a series' own bias. There are more series than the trial takes."""
+    """The stated error is twice the real one. There are more series than the trial takes."""
     random = np.random.default_rng(0)
-    means = random.choice([80, 120], 400)
-    chosen = choose(evidence_of(random.normal(means[:, None], 10, (400, MONTHS)), 100, 22))
+    chosen = choose(evidence_of(random.normal(100, 10, (400, MONTHS)), 100, 20))
     assert set(chosen.methods[:, :3].ravel()) == {"predictive"} and np.isfinite(chosen.values).all()
     short = chosen.trials.query("steps == 'short'").set_index("method")
     assert short["chosen"].idxmax() == "predictive" and short["series"].max() == 300
