@@ -53,7 +53,7 @@ def peer(data: Path | None, series: int | None) -> None:
 
 def classic(_: Path | None, series: int | None) -> None:
     train = panels.split(panels.sample(panels.load("cosmetics"), series or 7), 3)[0]
-    our_forecast(panels.sample(train, 1), 6, "classic")  # Numba compiles on first use
+    our_forecast(panels.sample(train, 1), 6, "classic")  # so that imports are not timed
     seconds, _forecast = cpu_seconds(partial(our_forecast, train, 6, "classic"))
     print(f"classic: {seconds / len(train.ids):.2f} CPU s a series of {len(train.periods)} months")
 

@@ -25,7 +25,7 @@ from previsa.models.batches import on_one_thread
 
 Work = Callable[[Any], Any]
 
-_LIBRARIES = ("numpy", "scipy", "statsforecast", "statsmodels", "lightgbm", "numba")
+_LIBRARIES = ("numpy", "scipy", "statsforecast", "statsmodels", "lightgbm")
 # Starting a process costs about this much, so a job that is over sooner starts none.
 _WORTH_A_PROCESS_SECONDS = 2
 _IDLE_SECONDS = 60

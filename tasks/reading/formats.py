@@ -65,6 +65,8 @@ def _check_unpacked(name: str, size: int) -> None:
 
 
 def _read_parquet(name: str, data: bytes) -> list[Grid]:
+    # Until pandas has registered its types with Arrow, a column of periods reads as plain integers.
+    pa.array(pd.array([], "period[M]"))
     file = pq.ParquetFile(pa.BufferReader(data))
     groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
     _check_unpacked(name, sum(group.total_byte_size for group in groups))

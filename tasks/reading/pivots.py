@@ -13,11 +13,20 @@ from previsa.tasks.reading.grid import TEXT, sample
 from previsa.tasks.reading.header import is_run_of_periods
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.table import Table
-from previsa.tasks.reading.vocabulary import FIGURE, TOTAL_WORD, YEAR, fold, is_called, words
+from previsa.tasks.reading.vocabulary import (
+    FIGURE,
+    TOTAL_WORD,
+    YEAR,
+    fold,
+    is_calendar_name,
+    is_called,
+    words,
+)
 
 # In brackets, so that no column of the user's has the same name.
 SERIES, PERIOD, VALUE = "(series)", "(period)", "(value)"
 _YEAR = r"(?:19|20)\d\d"
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def unpivot_periods(table: Table) -> Table | None:
@@ -95,7 +104,7 @@ def _month_columns(table: Table) -> dict[str, str]:
         column: table.written(column) for column in table.columns if month_number(table.written(column))
     }
     if len(months) < 2:
-        return {}
+        return _numbered_months(table)
     if _year_column(table):
         return months
     dated, year, last = {}, None, 0
@@ -115,6 +124,16 @@ def _month_columns(table: Table) -> dict[str, str]:
                 )
             dated[column], last = f"{year}-{number:02d}", number
     return dated
+
+
+def _numbered_months(table: Table) -> dict[str, str]:
+    """Headings 1 to 12 beside a column of years, unless the months have a column too."""
+    numbers = {column: int(text) for column in table.columns if (text := table.written(column)).isdecimal()}
+    if sorted(numbers.values()) != list(range(1, 13)) or not _year_column(table):
+        return {}
+    if any(is_calendar_name(column) for column in table.columns if column != _year_column(table)):
+        return {}
+    return {column: _MONTH_NAMES[number - 1] for column, number in numbers.items()}
 
 
 def _year_column(table: Table) -> str | None:

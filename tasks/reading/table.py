@@ -15,6 +15,7 @@ from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_
 from previsa.tasks.reading.vocabulary import FOOTER, fold, squeeze
 
 _RULE = r"[-=_+|:*]{3,}[-=_+|:* ]*"
+_REMARK = r"(?i)# |// |```|(?:page|p[aá]gina|seite) \d"
 _MOST_FOOTER_ROWS = 20
 _MOST_SLICES = 20
 
@@ -166,11 +167,11 @@ def _repeats(cells: pd.DataFrame, row: list[str]) -> np.ndarray:
 
 
 def _decorations(cells: pd.DataFrame, filled: np.ndarray, first: int) -> np.ndarray:
-    """Rules, comments and page numbers. `first` is the first named column."""
+    """Rules, comments, Markdown's fences and page numbers. `first` is the first named column."""
     ruled, remarks = cells[first].str.fullmatch(_RULE).to_numpy(bool), filled == 1
     for number in cells if ruled.any() else ():
         ruled[ruled] = cells[number][ruled].str.fullmatch(f"(?:{_RULE})?").to_numpy(bool)
-    remarks[remarks] = cells[0][remarks].str.match(r"(?i)# |// |(?:page|p[aá]gina|seite) \d").to_numpy(bool)
+    remarks[remarks] = cells[0][remarks].str.match(_REMARK).to_numpy(bool)
     return ruled | remarks
 
 

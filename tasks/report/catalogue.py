@@ -5,6 +5,15 @@ import pandas as pd
 from previsa.models.monitoring.watch import ALARM_COLUMNS
 from previsa.tasks.runs import Run
 
+ORDER_AMOUNTS = [
+    "order_now",
+    "stock_position",
+    "safety_stock",
+    "reorder_point",
+    "order_up_to",
+    "order_quantity",
+]
+
 
 def standing_alarms(run: Run) -> pd.DataFrame:
     """One row for each series and period that raised an alarm: this run's first, then by units at stake."""

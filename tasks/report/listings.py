@@ -7,6 +7,7 @@ import pandas as pd
 
 from previsa.models.measures import ratio
 from previsa.tasks.report import details, scores
+from previsa.tasks.report.catalogue import ORDER_AMOUNTS
 from previsa.tasks.report.encoding import decimal_list, unit_list
 from previsa.tasks.report.figures import Figures
 from previsa.tasks.report.overview import Revision, total_of
@@ -100,16 +101,8 @@ def _alarms(figures: Figures) -> dict[str, list]:
 
 def _orders(figures: Figures) -> dict[str, list]:
     orders = figures.run.table("orders")
-    amounts = [
-        "order_now",
-        "stock_position",
-        "safety_stock",
-        "reorder_point",
-        "order_up_to",
-        "order_quantity",
-    ]
     # Amounts to order keep their decimals: 112.5 kg is not 112.
     return {"id": orders["unique_id"].tolist()} | {
         name: decimal_list(orders[name], 6) if name == "order_now" else unit_list(orders[name])
-        for name in [*amounts, "lead_time"]
+        for name in [*ORDER_AMOUNTS, "lead_time"]
     }

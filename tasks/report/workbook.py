@@ -8,21 +8,13 @@ from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
-from previsa.tasks.report.catalogue import described_series, standing_alarms
+from previsa.tasks.report.catalogue import ORDER_AMOUNTS, described_series, standing_alarms
 from previsa.tasks.report.wording import end_name
 from previsa.tasks.runs import Run
 from previsa.tasks.spreadsheet import DAY_FORMAT, NUMBER_ALIGNMENT, add_table, new_workbook
 
 FORECASTS_SHEET, PUBLISHED_SHEET = "Forecasts", "Published"
 _PLAN_COLUMNS = ["reason", "phase_out", "successor"]
-_ORDER_COLUMNS = [
-    "order_now",
-    "stock_position",
-    "safety_stock",
-    "reorder_point",
-    "order_up_to",
-    "order_quantity",
-]
 _HELP = {
     "Change a forecast": "Type over it on Forecasts, and say why in the row's reason. It turns yellow.",
     "Take a change back": "Empty the cell, and the statistical forecast returns. Earlier changes are bold.",
@@ -136,8 +128,8 @@ def _add_alarms(book: Workbook, run: Run) -> None:
 
 def _add_orders(book: Workbook, run: Run) -> None:
     orders = run.table("orders").sort_values("order_now", ascending=False, kind="stable")
-    formats = dict.fromkeys(_ORDER_COLUMNS, _units_format(orders[_ORDER_COLUMNS])) | {"service_level": "0.0%"}
-    columns = ["unique_id", *_ORDER_COLUMNS, "service_level", "lead_time", "review_period"]
+    formats = dict.fromkeys(ORDER_AMOUNTS, _units_format(orders[ORDER_AMOUNTS])) | {"service_level": "0.0%"}
+    columns = ["unique_id", *ORDER_AMOUNTS, "service_level", "lead_time", "review_period"]
     add_table(book, "Orders", orders[columns], number_formats=formats)
 
 

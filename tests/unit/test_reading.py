@@ -2,6 +2,8 @@
 
 import gzip
 import io
+import subprocess
+import sys
 import zipfile
 
 import pandas as pd
@@ -60,6 +62,9 @@ def workbook(**sheets):
         "store,holiday,date,sales\nA,yes,202312.0,10\nA,no,202401.0,20\nB,yes,202312.0,3\nB,no,202401.0,4\n",
         "sku;mês;qtde;preço\nA;12/2023;10,000;4,50\nA;01/2024;20,000;4,50\nB;12/2023;3,000;1\nB;01/2024;4,000;1\n",
         ",units,units\nmonth,2023-12,2024-01\nsku,,\nA,10,20\nB,3,4\n",
+        f"```csv\n{CLEAN}```\n",
+        "sku,year,1,2,3,4,5,6,7,8,9,10,11,12\nA,2023,,,,,,,,,,,,10\nA,2024,20,,,,,,,,,,,\n"
+        "B,2023,,,,,,,,,,,,3\nB,2024,4,,,,,,,,,,,\n",
         "Product,A,B\n2023-12,10,3\n2024-01,20,4\n",
         ",A,B\n2023-12,10,3\n2024-01,20,4\n,30,7\n",
     ],
@@ -274,3 +279,10 @@ def test_an_archive_is_measured_before_it_is_unpacked(monkeypatch):
         members.writestr("xl/workbook.xml", bytes(2000))
     for packed in (gzip.compress(bytes(2000)), archive.getvalue()):
         assert "1,000 bytes when unpacked" in refusal(packed)
+
+
+def test_parquet_periods_are_dates_in_a_process_that_has_written_none():
+    sales = pd.read_csv(io.StringIO(CLEAN))
+    sales.assign(month=pd.PeriodIndex(sales["month"], freq="M")).to_parquet("sales.parquet")
+    command = [sys.executable, "-m", "previsa", "preview", "sales.parquet"]
+    assert "A,2023-12-01,10\n" in subprocess.run(command, capture_output=True, text=True).stdout
