@@ -35,10 +35,11 @@ def expect(
         return rows.assign(scale=np.maximum(rows["scale"], floor), kind=kind)
 
     future = tournament.forecasts[["unique_id", "ds", "forecast"]].assign(
-        final=final, scale=tournament.scale.ravel()
+        final=final, scale=tournament.settled_scale.ravel()
     )
     future = for_series(future.assign(step=panel.frequency.distance(panel.origin, future["ds"])))
-    past = for_series(tournament.backtest[tournament.backtest["step"] <= 2])
+    past = tournament.backtest[tournament.backtest["step"] <= 2]
+    past = for_series(past.drop(columns="scale").rename(columns={"settled_scale": "scale"}))
     group_future, group_past = _for_groups(future, past, members)
     future, past = _stack(future, group_future), _stack(past, group_past)
     past["error"] = past["y"] - past["forecast"]

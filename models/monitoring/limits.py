@@ -15,7 +15,7 @@ from previsa.models.monitoring.signals import SIGNALS, Constants, Tracker
 
 # Errors arrive divided by their expected size, so the scales need only slow correction,
 # while Trigg's numerator must answer within a few periods.
-CONSTANTS = Constants(scale_smoothing=0.02, error_smoothing=0.25, ewma_weight=0.25, cusum_allowance=0.5)
+CONSTANTS = Constants(scale_smoothing=0.01, error_smoothing=0.25, ewma_weight=0.25, cusum_allowance=0.5)
 # The most that one error adds to a scale. A spike would otherwise deafen the signals for years.
 SCALE_CLIP = 4.0
 # A series' scale is an estimate, about as good as one from this many errors.

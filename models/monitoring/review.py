@@ -16,12 +16,11 @@ from previsa.models.monitoring.limits import ErrorModel, limits_by_age
 from previsa.models.monitoring.watch import ALARM_COLUMNS, OLDEST, SIGNAL_COLUMNS, watch
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
+from previsa.models.tournament.spread import UNSETTLED_PERIODS
 from previsa.settings.monitoring import MonitorSettings
 
 REMEMBERED_PERIODS = 36
-# The newest errors stay out of the calibration, or a bias would widen the very limits meant to catch it.
-_UNSETTLED_PERIODS = 4
-# So does a period in which the typical error was this many times its usual size.
+# A period stays out of the calibration if its typical error was this many times the usual size.
 _UPHEAVAL = 1.5
 _ALARM_KEY = ["unique_id", "ds", "signal", "direction"]
 _LIMIT_COLUMNS = {"ds": "datetime64[ns]", "kind": object, "signal": object, "age": int, "limit": float}
@@ -91,7 +90,7 @@ def _extend_limits(
     limits, residuals, expected = state["limits"], state["residuals"], state["expected"]["ds"]
     monitored = np.sort(expected[expected <= errors["ds"].max()].unique())
     unjudged = _without(errors[["ds", "kind"]].drop_duplicates(), limits, ["ds", "kind"])
-    unsettled = monitored[monitored < unjudged["ds"].min()][-_UNSETTLED_PERIODS:] if len(unjudged) else []
+    unsettled = monitored[monitored < unjudged["ds"].min()][-UNSETTLED_PERIODS:] if len(unjudged) else []
     settled = residuals[~residuals["ds"].isin(unsettled)]
     added = []
     for kind, periods in unjudged.groupby("kind"):

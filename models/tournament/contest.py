@@ -19,7 +19,7 @@ from previsa.models.tournament.origins import Origins
 from previsa.models.tournament.quantiles import ErrorShape
 from previsa.models.tournament.repair import level_correction
 from previsa.models.tournament.result import Tournament
-from previsa.models.tournament.spread import error_scale
+from previsa.models.tournament.spread import error_scale, settled_scale
 from previsa.models.tournament.winner import crown
 from previsa.settings.forecasting import ForecastSettings
 
@@ -55,6 +55,7 @@ def hold_tournament(
 
     paths, actual = memory.paths[RECIPE], origins.actuals(panel.values)
     scale = error_scale(panel.values, paths, actual - paths, origins)
+    settled = settled_scale(panel.values, paths, actual - paths, origins, scale)
     shape = ErrorShape.learn(
         paths, actual - paths, scale, origins.hindsight()[:, -1].reshape(paths.shape[1:])
     )
@@ -65,8 +66,11 @@ def hold_tournament(
     return Tournament(
         forecasts=_forecasts(panel, point, point_scale, shape, memory.board),
         scale=point_scale,
+        settled_scale=settled[:, -1][ahead],
         leaderboard=_leaderboard(panel, memory),
-        backtest=_backtest(panel, origins, settings.horizon, actual, paths, scale),
+        backtest=_backtest(
+            panel, origins, settings.horizon, actual, paths, scale=scale, settled_scale=settled
+        ),
         series=pd.DataFrame(
             {
                 "unique_id": panel.ids,
@@ -123,7 +127,7 @@ def _leaderboard(panel: Panel, memory: Memory) -> pd.DataFrame:
 
 
 def _backtest(
-    panel: Panel, origins: Origins, horizon: int, actual: np.ndarray, paths: np.ndarray, scale: np.ndarray
+    panel: Panel, origins: Origins, horizon: int, actual: np.ndarray, paths: np.ndarray, **scales: np.ndarray
 ) -> pd.DataFrame:
     cells = row, at, step = np.nonzero(~np.isnan(actual - paths)[:, :, :horizon])
     return pd.DataFrame(
@@ -134,7 +138,7 @@ def _backtest(
             "step": step + 1,
             "y": actual[cells],
             "forecast": paths[cells],
-            "scale": scale[cells],
+            **{name: scale[cells] for name, scale in scales.items()},
         }
     )
 

@@ -52,10 +52,10 @@ class Origins:
         ends = [np.full(len(values), length + self.steps) for length in self.lengths]
         return np.stack([windows(values, rows, end, self.steps) for end in ends], axis=1)
 
-    def hindsight(self) -> np.ndarray:
+    def hindsight(self, lag: int = 0) -> np.ndarray:
         """(origin * step, origin): the share that each error has in the evidence at each origin.
 
-        An error counts once its period is over, and the errors for one period share a weight of 1.
+        An error counts `lag` periods after its own is over. The errors for one period share a weight of 1.
         """
         targets = (self.lengths[:, None] + np.arange(self.steps)).ravel()
-        return (targets[:, None] < self.lengths) / np.bincount(targets)[targets][:, None]
+        return (targets[:, None] < self.lengths - lag) / np.bincount(targets)[targets][:, None]

@@ -16,10 +16,12 @@ class Tournament:
     forecasts: pd.DataFrame
     # (series, horizon): the expected root mean squared error of each forecast, in units
     scale: np.ndarray
+    # the same without what the newest periods showed, for monitoring
+    settled_scale: np.ndarray
     # unique_id, model, status, weight, the backtest errors, failure,
     # selection ("tournament" or "refit"), reason, chosen
     leaderboard: pd.DataFrame
-    # unique_id, origin, ds, step, y, forecast, scale: the recipe's forecasts from earlier origins
+    # unique_id, origin, ds, step, y, forecast, scale, settled_scale: the recipe's forecasts from earlier origins
     backtest: pd.DataFrame
     # unique_id, demand_class, level_correction
     series: pd.DataFrame

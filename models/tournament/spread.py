@@ -14,29 +14,49 @@ PRIOR_ERRORS = 100.0
 OWN_PERIODS = 10.0
 MOST_ERRORS = 60_000
 LARGEST_DEVIATIONS = 6.0
+# Monitoring learns nothing from the newest periods, or a bias would widen the limits meant to catch it.
+UNSETTLED_PERIODS = 4
+# Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
+SETTLED_FACTOR = 1.5
 
 
-def error_scale(values: np.ndarray, paths: np.ndarray, errors: np.ndarray, origins: Origins) -> np.ndarray:
+def error_scale(
+    values: np.ndarray, paths: np.ndarray, errors: np.ndarray, origins: Origins, lag: int = 0
+) -> np.ndarray:
     """(series, origin, step): the expected root mean squared error of each of `paths`.
 
     A regression over all series links it to the noise in the history up to the origin, the step and the
     forecast. Each series then corrects that by its own errors, as far as they were known at the origin.
+    The last `lag` periods before each origin are left out.
     """
     season = origins.frequency.season_length
-    noise = np.stack([_noise(values[:, :length], season) for length in origins.lengths], axis=2)
+    known = np.maximum(origins.lengths - lag, 1)
+    noise = np.stack([_noise(values[:, :length], season) for length in known], axis=2)
+    hindsight = origins.hindsight(lag)
+    errors = np.where(hindsight[:, -1].reshape(paths.shape[1:]) > 0, errors, np.nan)
     scale = np.zeros_like(paths)
     sparse = noise[5] > 0.25
     groups = ((~sparse, REGULAR_PRIOR, 1), (sparse, SPARSE_PRIOR, 2))
     for members, prior, power in groups:
         rows, at = np.nonzero(members & (noise[0] > 0) & ~np.isnan(paths[:, :, 0]))
         scale[rows, at] = _regress(noise[:, rows, at], paths[rows, at], errors[rows, at], prior, power)
-    scale *= _own_correction(ratio(errors, scale), sparse, origins)[:, :, None]
+    scale *= _own_correction(ratio(errors, scale), sparse, hindsight)[:, :, None]
     for members, _, power in groups:
         squares = np.minimum(ratio(errors[members], scale[members]) ** 2, LARGEST_DEVIATIONS**2)
         expected = 1.7 if power == 1 else 1.0  # squared errors, where the mean absolute one is 1
         count = np.isfinite(squares).sum()
         scale[members] *= np.sqrt((np.nansum(squares) + PRIOR_ERRORS * expected) / (count + PRIOR_ERRORS))
     return scale
+
+
+def settled_scale(
+    values: np.ndarray, paths: np.ndarray, errors: np.ndarray, origins: Origins, scale: np.ndarray
+) -> np.ndarray:
+    """`scale` as it would be without the unsettled periods, for series that are old enough to spare them."""
+    settled = error_scale(values, paths, errors, origins, UNSETTLED_PERIODS)
+    age = ages(values)[:, None] - (origins.lengths[-1] - origins.lengths)
+    spared = (age >= 3 * UNSETTLED_PERIODS)[:, :, None] & (settled > 0)
+    return np.where(spared, np.clip(settled, scale / SETTLED_FACTOR, scale * SETTLED_FACTOR), scale)
 
 
 def _noise(values: np.ndarray, season: int) -> np.ndarray:
@@ -111,9 +131,8 @@ def _regress(
     return base * np.exp(sum(weight * column for weight, column in zip(coefficients, columns, strict=True)))
 
 
-def _own_correction(relative: np.ndarray, sparse: np.ndarray, origins: Origins) -> np.ndarray:
+def _own_correction(relative: np.ndarray, sparse: np.ndarray, hindsight: np.ndarray) -> np.ndarray:
     """(series, origin): how much larger a series' errors had been than the regression expected."""
-    hindsight = origins.hindsight()
     sizes = np.minimum(np.abs(relative), LARGEST_DEVIATIONS).reshape(len(relative), -1)
     periods, sizes = ~np.isnan(sizes) @ hindsight, np.nan_to_num(sizes)
     absolute = (sizes @ hindsight + OWN_PERIODS) / (periods + OWN_PERIODS)

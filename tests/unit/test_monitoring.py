@@ -29,14 +29,16 @@ def smooth_exponentially(panel, alpha, demand_class):
     backtest = pd.concat(
         pd.DataFrame(
             {"unique_id": panel.ids, "origin": panel.periods[t - step], "ds": panel.periods[t]}
-        ).assign(step=step, y=panel.values[:, t], forecast=levels[:, t - step], scale=scale)
+        ).assign(
+            step=step, y=panel.values[:, t], forecast=levels[:, t - step], scale=scale, settled_scale=scale
+        )
         for t in range(-12, 0)
         for step in (1, 2)
     )
     rows = pd.MultiIndex.from_product([panel.ids, panel.future(HORIZON)], names=["unique_id", "ds"])
     return SimpleNamespace(
         forecasts=rows.to_frame(index=False).assign(forecast=np.repeat(levels[:, -1], HORIZON)),
-        scale=scale[:, None] * np.sqrt(1 + np.arange(HORIZON) * alpha**2),
+        settled_scale=scale[:, None] * np.sqrt(1 + np.arange(HORIZON) * alpha**2),
         backtest=backtest.reset_index(drop=True),
         series=pd.DataFrame({"unique_id": panel.ids, "demand_class": demand_class}),
     )

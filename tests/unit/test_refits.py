@@ -133,3 +133,12 @@ def test_the_repair_lowers_the_error_after_a_shift_and_a_false_alarm_costs_littl
     ]
     assert errors[0][shifted].mean() < 0.9 * errors[1][shifted].mean()
     assert errors[0][~shifted].mean() < 1.05 * errors[1][~shifted].mean()
+
+
+def test_a_fresh_bias_widens_the_intervals_but_not_the_scale_that_monitoring_uses():
+    values, deviation = seasonal(40, 48)
+    steady = hold(panel_of(values), preset="fast")
+    values[:, -3:] += 2 * deviation
+    shifted = hold(panel_of(values), preset="fast")
+    assert np.median(shifted.scale / steady.scale) > 1.15
+    assert np.median(shifted.settled_scale / steady.settled_scale) < 1.08
