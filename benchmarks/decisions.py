@@ -37,7 +37,7 @@ COVERS = (0.1, 0.25, 0.5, 1, 2, 4)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=PANELS, metavar="PANEL")
-    parser.add_argument("--peer-series", type=int, default=200, help="Size of the peer's sample.")
+    parser.add_argument("--peer-series", type=int, default=500, help="Size of the peer's sample.")
     parser.add_argument("--jobs", type=int, help="Processes for the tournament.")
     panels.add_data_option(parser)
     arguments = parser.parse_args()
@@ -66,6 +66,11 @@ def report(
     rivals = {"published": offers["published"][rows], "peer": peer}
     rivals["peer, rounded"] = in_units(peer, evidence.whole[rows])
     show("The peer's sample", score(rivals, actual[rows], deviation[rows]))
+    ours, theirs = (
+        pinball(actual[rows], rivals[name], LEVEL) / deviation[rows] for name in ("published", "peer")
+    )
+    gaps = pd.Series((ours - theirs).mean(axis=1))
+    print(f"Ours minus the peer's: {gaps.mean():+.4f}, with a standard error of {gaps.sem():.4f}")
     compare_approaches(offers, actual, deviation)
     show(
         "Order-up-to levels against the held-out demand that they are to cover",
