@@ -113,12 +113,14 @@ def hospital(data: Path | None) -> None:
     panel = panels.load("hospital", data)
     updated, contested = replay(panel, 12), replay(panel, 12, "--recipe-age", "0")
     print_rate("hospital", updated)
+    first = replay(panel.until(panel.periods[-13]), 0).cpu_seconds
+    print(f"  the first run, a full tournament: {first:.0f} CPU s")
     train = panel.values[:, :-12]
     scale = pd.Series(np.abs(train[:, 12:] - train[:, :-12]).mean(axis=1), panel.ids)
     for name, result in (("monthly updates", updated), ("a tournament each month", contested)):
         rows = result.accuracy
         mase = ((rows["y"] - rows["forecast"]).abs() / rows["unique_id"].map(scale)).mean()
-        print(f"  {name}: MASE {mase:.4f}, {result.cpu_seconds:.0f} CPU s for the 13 whole runs")
+        print(f"  {name}: MASE {mase:.4f}, {(result.cpu_seconds - first) / 12:.0f} CPU s a later run")
 
 
 def carparts(data: Path | None) -> None:
