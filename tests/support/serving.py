@@ -76,7 +76,11 @@ class Program:
 
     def member(self, word):
         """The first process of the family with `word` in its command line."""
-        return next(process for process in self.family() if word in " ".join(process.cmdline()))
+        for process in self.family():
+            with suppress(psutil.NoSuchProcess):  # a run may end while we look
+                if word in " ".join(process.cmdline()):
+                    return process
+        raise LookupError(f"No process is running {word}.")
 
     def wait_for(self, condition):
         def check():
