@@ -12,7 +12,7 @@ from previsa.tasks.serving.duty import (
     own_process,
 )
 from previsa.tasks.serving.intake import load_inbox, pull_sources
-from previsa.tasks.summary import describe_run
+from previsa.tasks.summary import show_run
 from previsa.tasks.workspace import locked_workspace
 
 
@@ -32,7 +32,7 @@ def unattended_flow(only_if_new: bool = False) -> None:
             if workspace.owes("run"):
                 with no_retry_if_refused(workspace):
                     run = run_pipeline([], workspace, settings)
-                log.info("%s", describe_run(run))
+                show_run(run, log.info)
             else:
                 catch_up(workspace, settings)
         fail_if_refused(refusals, run.label if run else None)

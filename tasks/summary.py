@@ -1,5 +1,7 @@
 """A run in a few lines of plain text."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from previsa.console import counted, log
@@ -9,10 +11,10 @@ from previsa.tasks.runs import Run
 _ALARMS_SHOWN = 5
 
 
-def show_run(run: Run) -> None:
+def show_run(run: Run, say: Callable[[str], None] = print) -> None:
     for warning in run.manifest["warnings"]:
         log.warning(warning)
-    print(describe_run(run))
+    say(describe_run(run))
 
 
 def describe_run(run: Run) -> str:

@@ -88,7 +88,7 @@ def a_second_serve_is_refused(serve):
 
 
 def sigkill_in_the_middle_of_a_run(serve):
-    serve.drop("august.csv", month(-2))
+    serve.drop("august.csv", month(-2).assign(y=lambda rows: rows["y"].mask(rows["unique_id"] == "S003", -1)))
     serve.wait_for(lambda: list(serve.root.glob("archive/*/august.csv")))
     family = serve.family()
     serve.member("prefect.engine").suspend()
@@ -109,6 +109,8 @@ def the_next_start_marks_the_dead_run_and_makes_up_once(serve):
     assert "make-up" in made_up["tags"]
     assert len(serve.flow_runs()) == 3
     assert Workspace.open(serve.root).run().origin == MONTHS[-2]
+    (warning,) = Workspace.open(serve.root).run().manifest["warnings"]
+    assert f"Warning: {warning}" in serve.output()
 
 
 def a_run_reads_at_a_glance(serve, flow_run):
