@@ -62,6 +62,19 @@ def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> Histo
     return History(fitted, family, demand_class)
 
 
+def out_of_season(values: np.ndarray, steps: int, frequency: Frequency) -> np.ndarray:
+    """(series, step): the coming periods in which a seasonal product has sold nothing in any season."""
+    season, closed = frequency.season_length, np.zeros((len(values), steps), bool)
+    rows = np.flatnonzero((last(values, season) == 0).any(axis=1))
+    if len(rows):
+        seasons = last(values[rows], 4 * season).reshape(len(rows), 4, season)
+        never = ((seasons == 0).sum(axis=1) >= 2) & ~(seasons > 0).any(axis=1)
+        closed[rows] = (
+            never[:, np.arange(steps) % season] & _zeros_are_seasonal(values[rows], frequency)[:, None]
+        )
+    return closed
+
+
 def _from_launch(values: np.ndarray) -> np.ndarray:
     """Drops the zeros before a product went on sale. A slow mover keeps them: they are its demand."""
     sold = values > 0

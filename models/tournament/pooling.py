@@ -8,7 +8,7 @@ import numpy as np
 
 from previsa.models.candidates import Learner, Structural
 from previsa.models.candidates.structural import structural_forecast
-from previsa.models.demand import Family, History, prepare
+from previsa.models.demand import Family, History, out_of_season, prepare
 from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, checked, raised
 from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.origins import Origins
@@ -54,7 +54,9 @@ class _PooledJob:
             paths[rows, at] = FAILED
             fitted.failures.update({(row, name): raised(error) for row in self.rows[rows]})
             return
-        paths[rows, at] = np.maximum(forecasts, 0)
+        # A good season lifts a model's level, which would spill into the months that never sell.
+        closed = out_of_season(values, self.origins.steps, self.origins.frequency)
+        paths[rows, at] = np.where(closed, 0, np.maximum(forecasts, 0))
         for odd in np.flatnonzero(~(np.abs(forecasts).max(axis=1) <= EXPLOSION * np.nanmax(values, axis=1))):
             result = checked(forecasts[odd], np.nan_to_num(values[odd]), self.origins.steps)
             if isinstance(result, Failure):

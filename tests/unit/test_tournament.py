@@ -226,3 +226,11 @@ def test_forecasting_nothing_does_not_win_on_slow_movers():
 def test_wrong_candidates_are_refused(options, message):
     with pytest.raises(SettingsError, match=message):
         hold(panel_of([STEADY]), **options)
+
+
+def test_a_good_season_does_not_spill_into_the_months_that_never_sell():
+    sales = np.zeros((1, 48))
+    sales[0, 11::12] = [850, 830, 860, 950]
+    (forecast,) = points(hold(panel_of(sales), horizon=12, preset="fast"))
+    assert (forecast[:11] == 0).all()
+    assert forecast[11] == pytest.approx(900, rel=0.1)
