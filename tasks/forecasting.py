@@ -23,6 +23,8 @@ def forecast(
 ) -> Tournament:
     kept = previous.state("tournament") if previous else None
     alarmed = monitoring.review.alarmed if settings.repair else {}
+    if settings.preset == "grid":
+        log.info("The grid search fits some 2,000 models to a series, which takes minutes for each.")
     tournament = hold_tournament(panel, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh)
     selections = tournament.leaderboard.drop_duplicates("unique_id")["selection"]
     contested = int((selections == "tournament").sum())

@@ -15,8 +15,8 @@ from previsa.console import log
 from previsa.errors import SettingsError
 from previsa.redaction import redact
 from previsa.settings import Settings
-from previsa.tasks.database import database
 from previsa.tasks.garbage import collect_rarely
+from previsa.tasks.preflight import check_before_starting
 from previsa.tasks.serving import servers
 from previsa.tasks.telemetry import turn_off_telemetry
 from previsa.tasks.workspace import Workspace, locked_workspace
@@ -28,7 +28,7 @@ _RECORD_SECONDS = 120
 def services(settings: Settings) -> Iterator[None]:
     """Enter this before Prefect is imported, which reads its settings once."""
     collect_rarely()
-    database(settings)
+    check_before_starting(settings)
     with locked_workspace(settings.workspace) as workspace, ExitStack() as stack:
         prepare_environment(workspace)
         if url := own_prefect_api():

@@ -16,7 +16,7 @@ from filelock import Timeout
 from previsa.console import log
 from previsa.errors import PrevisaError, SettingsError
 from previsa.settings import Settings
-from previsa.tasks.database import database
+from previsa.tasks.preflight import check_before_starting
 from previsa.tasks.services import own_prefect_api, prepare_environment
 from previsa.tasks.serving import servers
 from previsa.tasks.serving.children import Child
@@ -40,7 +40,7 @@ def serve(settings: Settings, variables: Mapping[str, str]) -> None:
             f"On {settings.host}, anyone who reaches the port could run code through Prefect.\n"
             "Set PREVISA_AUTH to user:password, or leave --host at 127.0.0.1."
         )
-    database(settings)
+    check_before_starting(settings)
     with suppress(_Stop), ExitStack() as stack:
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, _stop))

@@ -62,6 +62,12 @@ def test_a_refused_file_exits_3_and_stores_nothing(previsa_cli):
     assert not [path for folder in ("ledger", "runs") for path in Path("previsa-data", folder).rglob("*")]
 
 
+def test_an_unknown_model_is_refused_before_anything_is_stored(previsa_cli):
+    status, _, err = previsa_cli("run", COSMETICS, "--models", "AutoETZ")
+    assert (status, '"AutoETS"' in err) == (2, True)
+    assert not Path("previsa-data").exists()
+
+
 def test_replay_gives_the_tables_of_real_runs_and_an_alarm_leads_to_a_tournament_and_an_event(
     succeed, export, prefect_api
 ):

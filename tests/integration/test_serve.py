@@ -149,6 +149,7 @@ def a_run_reads_at_a_glance(serve, flow_run):
         (["--cron", "monthly"], "five fields"),
         (["--timezone", "America/SaoPaulo"], "America/Sao_Paulo"),
         (["--auth", "hunter2"], "user:password"),
+        (["--models", "AutoETZ"], "AutoETS"),
         (["--publish-to", "nowhere"], "SQLAlchemy URL"),
     ],
 )
