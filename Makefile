@@ -21,6 +21,7 @@ lint: .venv/dev.stamp
 bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.accuracy $(if $(DATA),--data $(DATA))
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.classic_models
 
 # mypy and editors cannot follow setuptools' package-dir mapping.
 links: $(LINKS)

@@ -1,6 +1,6 @@
-"""What the presets cost beside the peer, intervals included, and what a monthly update costs.
+"""What the presets cost beside the peer, intervals included, and what a second worker gains.
 
-python -m benchmarks.speed [--data DIR] [--only peer|classic|updates|workers] [--series N]
+python -m benchmarks.speed [--data DIR] [--only peer|workers] [--series N]
 """
 
 import argparse
@@ -10,19 +10,13 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from benchmarks import panels
 from benchmarks.accuracy import our_forecast, score
 from benchmarks.peer import peer_forecast
-from previsa.models.batches import local_runner, on_one_thread
-from previsa.models.measures import measure_all
+from previsa.models.batches import on_one_thread
 from previsa.models.panel import Panel
-from previsa.models.tournament import hold_tournament
-from previsa.settings.forecasting import ForecastSettings
 
 HORIZON = 12
-UPDATES = 12
 Result = TypeVar("Result")
 
 
@@ -51,37 +45,6 @@ def peer(data: Path | None, series: int | None) -> None:
         print(f"{name}: {seconds[name]:.1f} CPU s, {share:.3f} of the peer's; MASE {mase:.3f}", flush=True)
 
 
-def classic(_: Path | None, series: int | None) -> None:
-    train = panels.split(panels.sample(panels.load("cosmetics"), series or 7), 3)[0]
-    our_forecast(panels.sample(train, 1), 6, "classic")  # so that imports are not timed
-    seconds, _forecast = cpu_seconds(partial(our_forecast, train, 6, "classic"))
-    print(f"classic: {seconds / len(train.ids):.2f} CPU s a series of {len(train.periods)} months")
-
-
-def updates(data: Path | None, series: int | None) -> None:
-    """Twelve months of kept recipes, against a tournament from nothing in each. No alarms are raised."""
-    panel, settings = hospital(data, series or 200), ForecastSettings(horizon=HORIZON)
-    future = np.pad(panel.values, ((0, 0), (0, HORIZON)), constant_values=np.nan)
-    first = len(panel.periods) - UPDATES - 1
-    kept = hold_tournament(panel.until(panel.periods[first - 1]), settings, local_runner(1)).state
-    seconds, forecasts, actuals = {"update": 0.0, "tournament": 0.0}, {"update": [], "tournament": []}, []
-    for length in range(first + 1, len(panel.periods)):
-        hold = partial(hold_tournament, panel.until(panel.periods[length - 1]), settings, local_runner(1))
-        for name, state in (("tournament", None), ("update", kept)):
-            spent, result = cpu_seconds(partial(hold, kept=state))
-            seconds[name] += spent / UPDATES
-            forecasts[name].append(result.forecasts["forecast"].to_numpy().reshape(-1, HORIZON))
-        kept = result.state
-        actuals.append(future[:, length : length + HORIZON])
-    for name, made in forecasts.items():
-        mase = measure_all(np.hstack(actuals), np.hstack(made), panel.values[:, :first], 12)["mase"].mean()
-        share = seconds[name] / seconds["tournament"]
-        print(
-            f"{name}: {seconds[name]:.1f} CPU s a month on {len(panel.ids)} series ({share:.2f}); "
-            f"MASE {mase:.4f}"
-        )
-
-
 def workers(_: Path | None, series: int | None) -> None:
     """Wall time, the start of the workers included: this needs an idle machine."""
     panel, seconds = panels.synthetic(series or 3000, 48), []
@@ -96,7 +59,7 @@ def workers(_: Path | None, series: int | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peer, classic, updates, workers)}
+    parts = {part.__name__: part for part in (peer, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
     parser.add_argument("--series", type=int, help="How many series, in place of each part's own number.")

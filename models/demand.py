@@ -114,6 +114,6 @@ def _is_dead(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     idle_share = (ages(values) - silence - count + 1) / (ages(values) - silence + 2)
     incredible = idle_share**silence < 1e-3
     was_steady = (idle_share < 0.15) & (silence >= max(year // 4, 2))
-    out_of_season = average(np.where(silent, lagged(values, year) == 0, np.nan)) > 0.5
-    stopped = incredible & ((silence >= year) | (was_steady & ~out_of_season))
+    silent_last_year = average(np.where(silent, lagged(values, year) == 0, np.nan)) > 0.5
+    stopped = incredible & ((silence >= year) | (was_steady & ~silent_last_year))
     return (count == 0) | (silence >= 2 * year) | stopped

@@ -14,10 +14,10 @@ _ALARMS_SHOWN = 5
 def show_run(run: Run, say: Callable[[str], None] = print) -> None:
     for warning in run.manifest["warnings"]:
         log.warning(warning)
-    say(describe_run(run))
+    say(_describe_run(run))
 
 
-def describe_run(run: Run) -> str:
+def _describe_run(run: Run) -> str:
     metrics, frequency, root = run.manifest["metrics"], run.frequency, run.path.parent.parent
     forecasts, alarms = run.table("forecasts"), run.table("alarms")
     first, last = (frequency.label(period) for period in forecasts["ds"].agg(["min", "max"]))

@@ -15,6 +15,7 @@ from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.table import Table
 from previsa.tasks.reading.vocabulary import (
     FIGURE,
+    MONTHS,
     TOTAL_WORD,
     YEAR,
     fold,
@@ -26,7 +27,7 @@ from previsa.tasks.reading.vocabulary import (
 # In brackets, so that no column of the user's has the same name.
 SERIES, PERIOD, VALUE = "(series)", "(period)", "(value)"
 _YEAR = r"(?:19|20)\d\d"
-_MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_NAMES = {number: name for name, number in MONTHS.items()}
 
 
 def unpivot_periods(table: Table) -> Table | None:
@@ -133,7 +134,7 @@ def _numbered_months(table: Table) -> dict[str, str]:
         return {}
     if any(is_calendar_name(column) for column in table.columns if column != _year_column(table)):
         return {}
-    return {column: _MONTH_NAMES[number - 1] for column, number in numbers.items()}
+    return {column: _MONTH_NAMES[number] for column, number in numbers.items()}
 
 
 def _year_column(table: Table) -> str | None:

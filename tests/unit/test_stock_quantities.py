@@ -154,6 +154,14 @@ def test_a_method_that_is_clearly_cheaper_out_of_sample_is_chosen():
     assert short.loc["predictive", "pinball"] < short.loc["calibrated", "pinball"]
 
 
+def test_the_predictive_approach_gains_from_a_series_own_bias():
+    random = np.random.default_rng(0)
+    means = random.choice([80, 120], 400)
+    chosen = choose(evidence_of(random.normal(means[:, None], 10, (400, MONTHS)), 100, 22))
+    short = chosen.trials.query("steps == 'short'").set_index("method")
+    assert short["pinball"].idxmin() == "predictive"
+
+
 def test_a_cheaper_method_that_misses_the_service_level_is_not_chosen():
     """The forecasts know nothing of a strong season, which Holt-Winters follows but does not stay above."""
     noise = np.random.default_rng(0).normal(1, 0.02, (30, MONTHS))
