@@ -12,9 +12,9 @@ import pandas as pd
 
 from benchmarks import panels
 from benchmarks.peer import peer_forecast
-from previsa.models.batches import local_runner
-from previsa.models.measures import coverage, measure_all, seasonal_scale
+from previsa.models.evaluation.measures import coverage, measure_all, seasonal_scale
 from previsa.models.panel import Panel
+from previsa.models.panel.batches import local_runner
 from previsa.models.tournament import hold_tournament
 from previsa.settings.forecasting import ForecastSettings
 

@@ -15,8 +15,8 @@ import pandas as pd
 
 from benchmarks import panels
 from previsa.settings import Settings
-from previsa.tasks.services import services
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.execution.prefect_session import prefect_session
+from previsa.tasks.storage.workspace import Workspace
 from tests.support.postgres import postgres_server
 
 MONTHS = 48
@@ -28,9 +28,9 @@ def measure(series: int, preset: str) -> dict[str, float]:
     sales = panel.to_frame()
     with tempfile.TemporaryDirectory() as folder, postgres_server() as database:
         settings = Settings(workspace=Path(folder, "data"), preset=preset, jobs=1)
-        with services(settings):
+        with prefect_session(settings):
             from previsa.flows import forecast_flow
-            from previsa.tasks.sql import update_sql
+            from previsa.tasks.outputs.sql_tables import update_sql
 
             for name, rows in (("first", sales["ds"] < panel.origin), ("next", sales["ds"] == panel.origin)):
                 sales[rows].to_parquet(source := f"{folder}/{name}.parquet")

@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import previsa
-from previsa.models.classic import MODELS
+from previsa.models.candidates.classic import MODELS
 
 ROOT = Path(__file__).parents[1]
 IN_R = {

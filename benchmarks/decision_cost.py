@@ -9,13 +9,14 @@ import pandas as pd
 
 from benchmarks import panels
 from previsa import Settings
-from previsa.models import track_record
-from previsa.models.batches import local_runner
+from previsa.models.evaluation import track_record
+from previsa.models.panel.batches import local_runner
 from previsa.models.tournament import hold_tournament
-from previsa.tasks.deciding import decide
-from previsa.tasks.history import History
+from previsa.tasks.decide import decide
+from previsa.tasks.override import override
 from previsa.tasks.planning.plans import Plans, item_table
-from previsa.tasks.step import Output
+from previsa.tasks.storage.history import History
+from previsa.tasks.storage.output import Output
 
 
 @contextmanager
@@ -43,7 +44,8 @@ def main() -> None:
     items = item_table(ids.assign(lead_time=2, on_hand=0, order_cost=50, holding_cost=0.1))
     for label, plans in {"Decisions": Plans(), "Decisions, orders and simulation": Plans(items)}.items():
         with timed(label):
-            decide.fn(history, tournament, plans, accuracy, settings, runner)
+            final = override.fn(history, tournament, plans, accuracy, settings)
+            decide.fn(history, tournament, final, settings, runner)
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ import pandas as pd
 
 from benchmarks import panels
 from benchmarks.peer import peer_forecast
-from previsa.models.batches import local_runner
-from previsa.models.comparison.anova import repeated_measures
+from previsa.models.evaluation.comparison.anova import repeated_measures
 from previsa.models.panel import Panel
+from previsa.models.panel.batches import local_runner
 from previsa.models.stock.evidence import Evidence
 from previsa.models.stock.policy import ITEM_DEFAULTS, Demand, plan_orders
 from previsa.models.stock.predictive import predictive_quantities
@@ -80,7 +80,7 @@ def report(
 
 
 def every_method(evidence: Evidence, tournament: Tournament) -> dict[str, np.ndarray]:
-    levels, outlook, runner = np.full(len(evidence.classes), LEVEL), evidence.outlook(), local_runner()
+    levels, outlook, runner = np.full(len(evidence.classes), LEVEL), evidence.at_origin(), local_runner()
     calibrated, start = tournament.quantiles(levels), time.process_time()
     published = choose_quantities(evidence, calibrated, levels, runner)
     print(f"Choosing took {1000 * (time.process_time() - start) / len(levels):.1f} ms of CPU a series.")

@@ -45,15 +45,18 @@ def write_invoices(path: Path, lines: int) -> float:
 def with_previsa(path: Path) -> float:
     """The steps of a run up to its history: read, validate, store."""
     from previsa.settings import Settings
-    from previsa.tasks.ingestion import load_sources, update_ledger, validate
-    from previsa.tasks.workspace import locked_workspace
+    from previsa.tasks.ledger import build_history, open_ledger, update_ledger
+    from previsa.tasks.read import load_sources
+    from previsa.tasks.storage.workspace import locked_workspace
+    from previsa.tasks.validate import validate
 
     settings = Settings(workspace=path.with_suffix(""))
     with locked_workspace(settings.workspace) as workspace:
-        loads = load_sources.fn([str(path)], workspace, settings)  # type: ignore[attr-defined]
-        for step in (validate, update_ledger):
-            loads = step.fn(loads, workspace, settings)  # type: ignore[attr-defined]
-    return float(loads.output.tables["sales"]["y"].sum())
+        ledger = open_ledger.fn(workspace)
+        draft = validate.fn(load_sources.fn([str(path)], ledger, settings), ledger, settings)
+        history = build_history.fn(draft, None, settings)
+        update_ledger.fn(draft, workspace)
+    return float(history.output.tables["sales"]["y"].sum())
 
 
 def with_pandas(path: Path) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
-from previsa.models.periods import FREQUENCIES, MONTHLY, Frequency
+from previsa.models.panel.periods import FREQUENCIES, MONTHLY, Frequency
 
 # The periods held out from each panel.
 HORIZONS = {

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from previsa.tasks.report.page import write_page
-from previsa.tasks.report.workbook import write_workbook
-from previsa.tasks.runs import Run
-from previsa.tasks.step import Output
+from previsa.tasks.outputs.report.page import write_page
+from previsa.tasks.outputs.report.workbook import write_workbook
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.runs import Run
 from tests.support.browser import browser_page
 from tests.support.runs import publish_runs
 from tests.support.sales import seasonal_sales

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 from tests.support.sales import seasonal_sales
 from tests.support.serving import Serve, clean_environment, living
 
@@ -100,7 +100,7 @@ def wait_for_stage(serve: Serve, stage: str, load: int) -> None:
 
 def is_done(serve: Serve, workspace: Workspace, month: pd.Timestamp) -> bool:
     run = workspace.current()
-    if not run or run.origin != month or workspace.owes("mlflow"):
+    if not run or run.origin != month or workspace.is_pending("mlflow"):
         return False
     if not (workspace.prefect_home / "serving.json").exists():
         return False

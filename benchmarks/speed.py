@@ -13,8 +13,8 @@ from typing import TypeVar
 from benchmarks import panels
 from benchmarks.accuracy import our_forecast, score
 from benchmarks.peer import peer_forecast
-from previsa.models.batches import on_one_thread
 from previsa.models.panel import Panel
+from previsa.models.panel.batches import on_one_thread
 
 HORIZON = 12
 Result = TypeVar("Result")

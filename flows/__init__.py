@@ -1,6 +1,6 @@
 """The Prefect flows: the order of the steps, and nothing else."""
 
-from previsa.tasks.telemetry import turn_off_telemetry
+from previsa.tasks.execution.telemetry import turn_off_telemetry
 
 turn_off_telemetry()
 

@@ -1,22 +1,22 @@
 """One run of the pipeline, and a replay of several."""
 
 from previsa.settings import Settings, load_settings
-from previsa.tasks.assembly import assemble
-from previsa.tasks.batches import batch_runner
-from previsa.tasks.deciding import decide
-from previsa.tasks.flow_runs import pipeline_flow
-from previsa.tasks.forecasting import forecast
+from previsa.tasks.decide import decide
+from previsa.tasks.execution.batches import batch_runner
+from previsa.tasks.execution.flow_runs import pipeline_flow
 from previsa.tasks.gate import check_output
-from previsa.tasks.ingestion import load_sources, split_arrivals, update_ledger, validate
-from previsa.tasks.monitoring import announce_alarms, monitor
-from previsa.tasks.planning.steps import inherit, read_plans
-from previsa.tasks.publishing import prune, publish
+from previsa.tasks.ledger import build_history, open_ledger, update_ledger
+from previsa.tasks.log import leave_artifacts, log_to_mlflow, publish_to_sql
+from previsa.tasks.monitor import announce_alarms, monitor, record_forecasts
+from previsa.tasks.override import inherit, override, read_plans
+from previsa.tasks.publish import prune, publish
+from previsa.tasks.read import load_sources, split_arrivals
 from previsa.tasks.reading import Load
-from previsa.tasks.runs import Run
-from previsa.tasks.sql import publish_to_sql
-from previsa.tasks.tracking.artifacts import leave_artifacts
-from previsa.tasks.tracking.mlflow_log import log_to_mlflow
-from previsa.tasks.workspace import Workspace, locked_workspace
+from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.storage.runs import Run
+from previsa.tasks.storage.workspace import Workspace, locked_workspace
+from previsa.tasks.tournament import forecast
+from previsa.tasks.validate import validate
 
 
 @pipeline_flow("previsa-forecast")
@@ -24,8 +24,8 @@ def forecast_flow(sources: list[str] | None = None, settings: Settings | None = 
     """Loads `sources`, if any, and publishes a run."""
     settings = settings or load_settings()
     with locked_workspace(settings.workspace) as workspace:
-        loads = load_sources(sources or [], workspace, settings)
-        return run_pipeline(loads, workspace, settings)
+        ledger = open_ledger(workspace)
+        return run_pipeline(load_sources(sources or [], ledger, settings), ledger, workspace, settings)
 
 
 @pipeline_flow("previsa-replay")
@@ -33,24 +33,29 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
     """Publishes `last` + 1 runs, as though the last periods of `source` had arrived one by one."""
     settings = settings or load_settings()
     with locked_workspace(settings.workspace) as workspace:
-        loads = validate(load_sources([source], workspace, settings), workspace, settings)
-        for arrival in split_arrivals(loads, last, workspace, settings):
-            run = run_pipeline(arrival, workspace, settings)
+        ledger = open_ledger(workspace)
+        loads = load_sources([source], ledger, settings)
+        validate(loads, ledger, settings)
+        for arrival in split_arrivals(loads, last, ledger, settings):
+            run = run_pipeline(arrival, open_ledger(workspace), workspace, settings)
         return run
 
 
-def run_pipeline(loads: list[Load], workspace: Workspace, settings: Settings) -> Run:
+def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settings: Settings) -> Run:
     previous = workspace.current()
-    loads = validate(loads, workspace, settings)
-    plans = read_plans(loads, workspace, settings)
-    history = update_ledger(loads, workspace, settings)
+    draft = validate(loads, ledger, settings)
+    history = build_history(draft, previous, settings)
+    plans = read_plans(history, previous, settings)
+    update_ledger(draft, workspace)
     monitoring = monitor(history, previous, settings)
     planned = inherit(history, plans)
     with batch_runner(workspace, settings) as run_batches:
-        tournament = forecast(planned.panel, monitoring, previous, settings, run_batches, plans.reshaped)
-        decided = decide(planned, tournament, plans, monitoring.accuracy, settings, run_batches)
-    output = assemble(planned, monitoring, tournament, decided)
-    run = publish(check_output(output, history.panel, settings), history, workspace, settings)
+        tournament, modelled = forecast(planned, monitoring, previous, settings, run_batches, plans.reshaped)
+        final = override(planned, tournament, plans, monitoring.accuracy, settings)
+        decided = decide(planned, tournament, final, settings, run_batches)
+    recorded = record_forecasts(monitoring, planned.panel, tournament, final.forecasts)
+    output = history.output | monitoring.output | modelled | final.output | decided | recorded
+    run = publish(check_output(output, history.panel, settings), history, planned, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)
     leave_artifacts(run, mlflow_link)

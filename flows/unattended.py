@@ -3,17 +3,18 @@
 from previsa.console import log
 from previsa.flows.forecast import run_pipeline
 from previsa.settings import load_settings
-from previsa.tasks.flow_runs import pipeline_flow
-from previsa.tasks.serving.duty import (
+from previsa.tasks.execution.flow_runs import pipeline_flow
+from previsa.tasks.ledger import open_ledger
+from previsa.tasks.outputs.summary import show_run
+from previsa.tasks.serving.arrivals import load_inbox, pull_sources
+from previsa.tasks.serving.unattended_run import (
     catch_up,
     demand_run,
     fail_if_refused,
     no_retry_if_refused,
     own_process,
 )
-from previsa.tasks.serving.intake import load_inbox, pull_sources
-from previsa.tasks.summary import show_run
-from previsa.tasks.workspace import locked_workspace
+from previsa.tasks.storage.workspace import locked_workspace
 
 
 @pipeline_flow("previsa-unattended")
@@ -29,9 +30,9 @@ def unattended_flow(only_if_new: bool = False) -> None:
             if not only_if_new:
                 demand_run(workspace)
             refusals = load_inbox(workspace, settings) + pull_sources(workspace, settings)
-            if workspace.owes("run"):
+            if workspace.is_pending("run"):
                 with no_retry_if_refused(workspace):
-                    run = run_pipeline([], workspace, settings)
+                    run = run_pipeline([], open_ledger(workspace), workspace, settings)
                 show_run(run, log.info)
             else:
                 catch_up(workspace, settings)

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import SettingsError, suggest
-from previsa.models.batches import local_runner
-from previsa.models.frames import align_ends, tidy_sales
-from previsa.models.periods import FREQUENCIES
+from previsa.models.panel.batches import local_runner
+from previsa.models.panel.frames import align_ends, tidy_sales
+from previsa.models.panel.periods import FREQUENCIES
 from previsa.models.tournament import hold_tournament
 from previsa.settings.forecasting import ForecastSettings
 from previsa.settings.loading import check_settings

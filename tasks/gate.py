@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import PrevisaError
+from previsa.models.evaluation.plausibility import explain_total
 from previsa.models.panel import Panel
-from previsa.models.plausibility import explain_total
-from previsa.models.track_record import INTERVALS
+from previsa.models.panel.intervals import INTERVALS
 from previsa.settings import Settings
-from previsa.tasks.step import Output, step
+from previsa.tasks.execution.step import step
+from previsa.tasks.storage.output import Output
 
 _KEPT = "Nothing was published, and the earlier results stand."
 _ROUNDING = 1e-9

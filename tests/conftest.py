@@ -5,7 +5,7 @@ import tempfile
 
 import pytest
 
-from previsa.tasks.telemetry import turn_off_telemetry
+from previsa.tasks.execution.telemetry import turn_off_telemetry
 
 # Prefect reads these once, on import.
 _home = tempfile.TemporaryDirectory(prefix="previsa-tests-")

@@ -10,8 +10,8 @@ import numpy as np
 from previsa.models.candidates.boosting import RegularBooster, SparseBooster
 from previsa.models.candidates.network import AdjustedNetwork, NetworkEnsemble, RawNetwork
 from previsa.models.candidates.statistical import Rescaled, Zero, plain, recent_mean
-from previsa.models.demand import Family
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import Frequency
+from previsa.models.preparation.demand import Family
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Local:
 
 
 class Classic(Local):
-    """One of models/classic, where the hybrid can share its members' fits."""
+    """One of models/candidates/classic, where the hybrid can share its members' fits."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Structural:
 
 class Pooled(Protocol):
     """A trained model is plain bytes, so that it can be kept for later runs without pickle."""
+
+    @property
+    def signature(self) -> str:
+        """The version of its features and its shapes. A kept model with another one is trained again."""
 
     def train(self, values: np.ndarray, effort: float) -> bytes:
         """`effort` is the share of its usual amount of training data to use."""

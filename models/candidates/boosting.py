@@ -5,12 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from previsa.models.arrays import ages, lagged, last, windows
-from previsa.models.candidates.common import without_common_luck
-from previsa.models.candidates.features import decompose, futures, training_windows
-from previsa.models.demand import periods_a_year
-from previsa.models.measures import average, ratio
-from previsa.models.periods import Frequency
+from previsa.models.candidates.common import without_time_effects
+from previsa.models.candidates.features import FEATURE_VERSION, decompose, futures, training_windows
+from previsa.models.panel.arrays import ages, average, lagged, last, ratio, windows
+from previsa.models.panel.periods import Frequency
 
 MOST_WINDOWS = 40_000
 MOST_TARGETS = 4_000_000
@@ -25,10 +23,16 @@ Description = tuple[np.ndarray, np.ndarray, np.ndarray]
 class _Booster(ABC):
     parameters: ClassVar[dict[str, object]]
     rounds: int
-    doubts_common_luck: bool
+    removes_time_effects: bool
 
     def __init__(self, horizon: int, frequency: Frequency):
         self.horizon, self.frequency = horizon, frequency
+
+    @property
+    def signature(self) -> str:
+        first = np.zeros(1, int)
+        width = self.describe(np.ones((1, 2)), first, first + 2, first, first)[0].shape[1]
+        return f"features {FEATURE_VERSION}, {width} inputs, {self.horizon} {self.frequency.noun}s"
 
     def train(self, values: np.ndarray, effort: float) -> bytes:
         import lightgbm
@@ -40,9 +44,9 @@ class _Booster(ABC):
         window, step = window[chosen], step[chosen]
         features, base, spread = self.describe(values, rows, ends, window, step)
         target = np.clip((future[window, step] - base) / spread, -30, 30)
-        if self.doubts_common_luck:
+        if self.removes_time_effects:
             cycles = ages(values).max() / self.frequency.season_length
-            target = without_common_luck(target, ends[window], step, cycles)
+            target = without_time_effects(target, ends[window], step, cycles)
         # A few windows teach little, however many steps each gives.
         rounds = int(self.rounds * min(1.0, (len(rows) / 10_000) ** 0.5)) + 10
         trees = lightgbm.train(self.parameters | _REPEATABLE, lightgbm.Dataset(features, target), rounds)
@@ -89,7 +93,7 @@ class RegularBooster(_Booster):
         "lambda_l2": 20,
     }
     rounds = 200
-    doubts_common_luck = True
+    removes_time_effects = True
 
     def describe(
         self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray, window: np.ndarray, step: np.ndarray
@@ -127,8 +131,8 @@ class RegularBooster(_Booster):
             gap[window, position - season],
             *self.shared(values, ends[window], step),
         ]
-        if periods_a_year(self.frequency) != season:
-            by_step += _last_year(values, rows, ends, window, step, periods_a_year(self.frequency))
+        if self.frequency.periods_a_year != season:
+            by_step += _last_year(values, rows, ends, window, step, self.frequency.periods_a_year)
         features = np.column_stack([np.column_stack(by_window)[window], *by_step]).astype(np.float32)
         unit = parts.unit[window, 0]
         return features, level[window] * index * unit, noise[window] * np.sqrt(index + 0.01) * unit
@@ -146,7 +150,7 @@ class SparseBooster(_Booster):
     }
     rounds = 80
     # Slow movers fade away one by one, whatever the times.
-    doubts_common_luck = False
+    removes_time_effects = False
 
     def describe(
         self, values: np.ndarray, rows: np.ndarray, ends: np.ndarray, window: np.ndarray, step: np.ndarray

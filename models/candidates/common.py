@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from previsa.models.arrays import ages, median
-from previsa.models.demand import periods_a_year
-from previsa.models.measures import average, ratio
-from previsa.models.periods import Frequency
+from previsa.models.panel.arrays import ages, average, median, ratio
+from previsa.models.panel.periods import Frequency
 
 # Many series over few years still show only those few years. What they share is believed to last
 # not at all under the first number of cycles, and wholly from the second.
@@ -44,7 +42,7 @@ def _moving_average(length: int, season: int) -> np.ndarray:
 
 def common_growth(values: np.ndarray, frequency: Frequency) -> float:
     """The typical series' growth in a period, as far as it can be expected to go on."""
-    year = periods_a_year(frequency)
+    year = frequency.periods_a_year
     believed = GROWTH_CARRIED * trust(ages(values).max() / year)
     if not believed:
         return 0.0
@@ -53,7 +51,9 @@ def common_growth(values: np.ndarray, frequency: Frequency) -> float:
     return believed * float(median(yearly)) / year * len(values) / (len(values) + 10)
 
 
-def without_common_luck(target: np.ndarray, ends: np.ndarray, steps: np.ndarray, cycles: float) -> np.ndarray:
+def without_time_effects(
+    target: np.ndarray, ends: np.ndarray, steps: np.ndarray, cycles: float
+) -> np.ndarray:
     """Training targets less what all series shared at each origin and step, as far as it is not trusted.
 
     A learner would otherwise recognise the date from its inputs, and repeat what followed it.

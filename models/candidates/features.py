@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from previsa.models.arrays import ages, windows
-from previsa.models.measures import average, ratio
+from previsa.models.panel.arrays import ages, average, ratio, windows
 
+# Raise it when a learner's inputs change their meaning: kept models are then trained again.
+FEATURE_VERSION = 1
 SEASONS_SEEN = {4: 6, 7: 8, 12: 5, 52: 3}
 
 

@@ -4,12 +4,17 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from previsa.models.arrays import ages
-from previsa.models.candidates.common import without_common_luck
-from previsa.models.candidates.features import Decomposed, decompose, futures, training_windows
+from previsa.models.candidates.common import without_time_effects
+from previsa.models.candidates.features import (
+    FEATURE_VERSION,
+    Decomposed,
+    decompose,
+    futures,
+    training_windows,
+)
 from previsa.models.candidates.perceptron import predict, train
-from previsa.models.measures import average
-from previsa.models.periods import Frequency
+from previsa.models.panel.arrays import ages, average
+from previsa.models.panel.periods import Frequency
 
 MOST_WINDOWS = 80_000
 MOST_TARGETS = 4_000_000
@@ -30,6 +35,13 @@ class _Network(ABC):
         self.horizon, self.season = horizon, frequency.season_length
         self.seen = SEASONS_IN[self.season] * self.season
 
+    @property
+    def signature(self) -> str:
+        inputs = self.describe(decompose(np.ones((1, 2)), np.array([0]), np.array([2]), self.season))[0]
+        return (
+            f"features {FEATURE_VERSION}, {self.members} of {(inputs.shape[1], *self.hidden, self.horizon)}"
+        )
+
     def train(self, values: np.ndarray, effort: float) -> bytes:
         rows, ends = training_windows(values, int(effort * min(MOST_WINDOWS, MOST_TARGETS // self.horizon)))
         parts = decompose(values, rows, ends, self.season)
@@ -37,7 +49,7 @@ class _Network(ABC):
         target = (futures(values, rows, ends, self.horizon) / parts.unit - base) / spread
         known = window, step = np.nonzero(~np.isnan(target))
         cycles = ages(values).max() / self.season
-        target[known] = without_common_luck(target[known], ends[window], step, cycles)
+        target[known] = without_time_effects(target[known], ends[window], step, cycles)
         examples = inputs, np.nan_to_num(target), spread / cost * ~np.isnan(target)
         trained = [train(*examples, self.hidden, self.huber, EPOCHS, seed) for seed in range(self.members)]
         return np.array(trained, "<f4").tobytes()

@@ -1,9 +1,21 @@
 """Bayesian structural time series: level, trend, season and noise, averaged over their variances.
 
-Each setting of the variances is a Gaussian process whose covariance depends on age alone, so one
-Cholesky factor serves every series. A series weights the settings by their marginal likelihood,
-under a prior learnt from the other series: this is how a short series borrows strength. It may
-borrow their seasonal pattern in the same way.
+Sales are divided by their mean and raised to a power, giving z. Then, after Harvey (1989),
+
+    z(t) = level(t) + season(t) + cycle(t) + b common(t) + noise(t)
+
+where the level is a random walk with a damped slope and a drift, the season is a sum of harmonics that
+fades slowly, the cycle is AR(1), and common is the other series' seasonal pattern, with b from LOADINGS.
+
+A setting g of the eight variances and memories makes z a Gaussian process with covariance s² K(g), which
+depends on age alone, so one Cholesky factor K = L L' serves every series. With u = L⁻¹ (z - b common) over
+n periods, a flat prior on the level and s² profiled out:
+
+    log p(z | g, b) = -(n - 1) / 2 log sum(u[1:]²) - sum(log diag(L)[1:])
+    forecast(g, b)  = b common + K(future, past) L'⁻¹ u
+
+The forecast is the mean over (g, b) under p(z | g, b) ** TEMPER times a prior that is learnt from all the
+series by expectation-maximisation: this is how a short series borrows strength.
 """
 
 from functools import lru_cache
@@ -11,20 +23,23 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import cholesky, lapack, toeplitz
 
-from previsa.models.arrays import ages, last
 from previsa.models.candidates.common import common_growth, common_season
-from previsa.models.measures import average
-from previsa.models.periods import Frequency
+from previsa.models.panel.arrays import ages, average, last
+from previsa.models.panel.periods import Frequency
 
+# Points of a Sobol sequence, which is balanced at powers of two. Time and memory grow with it.
 SETTINGS = 256
 # How many times the other series' seasonal pattern a series may follow.
 LOADINGS = np.array([0.0, 0.5, 1.0, 1.5])
+# By season length. The cost is quadratic in it, and older periods hardly move a forecast.
 LONGEST_HISTORY = {4: 60, 7: 196, 12: 144, 52: 208}
 # The uniform prior over settings counts for this many series.
 PRIOR_SERIES = 20.0
+# Stopping early keeps the prior from collapsing on a few settings.
 PRIOR_ROUNDS = 8
 # Below 1, because real noise is not Gaussian and the likelihood is surer than it should be.
 TEMPER = 0.7
+# Inside the usual range of a damped trend, 0.8 to 0.98.
 SLOPE_DAMPING = 0.9
 
 
@@ -99,6 +114,7 @@ def _posterior(evidence: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=1)
 def _factors(window: int, horizon: int, season: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each setting: L⁻¹ (window, window), K L'⁻¹ (window + horizon, window), log diag(L) (window,)."""
     from scipy.stats import qmc
 
     whiten = np.empty((SETTINGS, window, window), np.float32)

@@ -17,11 +17,12 @@ _LARGEST_ERROR = 1000.0
 
 
 def expect(
-    tournament: Tournament, final: np.ndarray, panel: Panel, members: pd.DataFrame
+    tournament: Tournament, forecasts: pd.DataFrame, panel: Panel, members: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The expectations for series and groups, and the backtest's one-step errors on the same scale.
 
-    `final` holds the forecasts after planners' overrides.
+    `forecasts` is the published table. A successor is watched on its own sales, so against `statistical`,
+    its own part of its family's forecast.
     Expectations: unique_id, kind, ds, step, forecast, final, scale, carry.
     Errors: unique_id, kind, ds, error, z.
     """
@@ -34,8 +35,8 @@ def expect(
         kind = np.where(rows["unique_id"].map(is_sparse), SPARSE, REGULAR)
         return rows.assign(scale=np.maximum(rows["scale"], floor), kind=kind)
 
-    future = tournament.forecasts[["unique_id", "ds", "forecast"]].assign(
-        final=final, scale=tournament.settled_scale.ravel()
+    future = forecasts[["unique_id", "ds"]].assign(
+        forecast=forecasts["statistical"], final=forecasts["forecast"], scale=tournament.settled_scale.ravel()
     )
     future = for_series(future.assign(step=panel.frequency.distance(panel.origin, future["ds"])))
     past = tournament.backtest[tournament.backtest["step"] <= 2]

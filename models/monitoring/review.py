@@ -16,7 +16,7 @@ from previsa.models.monitoring.limits import ErrorModel, limits_by_age
 from previsa.models.monitoring.watch import ALARM_COLUMNS, OLDEST, SIGNAL_COLUMNS, watch
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
-from previsa.models.tournament.spread import UNSETTLED_PERIODS
+from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS
 from previsa.settings.monitoring import MonitorSettings
 
 REMEMBERED_PERIODS = 36
@@ -45,7 +45,7 @@ class Review:
 def review(
     panel: Panel, members: pd.DataFrame, state: Mapping[str, pd.DataFrame], settings: MonitorSettings
 ) -> Review:
-    """`state` is what `remember` returned in the previous run, or empty."""
+    """`state` is what `next_state` returned in the previous run, or empty."""
     if not state:
         signals = _empty(SIGNAL_COLUMNS | {"level": object})
         alarms = _empty(ALARM_COLUMNS | {"level": object, "run_origin": "datetime64[ns]"})
@@ -62,11 +62,11 @@ def review(
     return Review(signals, alarms, alarms[is_new], withdrawn, errors, {**state, "limits": limits})
 
 
-def remember(
-    reviewed: Review, tournament: Tournament, final: np.ndarray, panel: Panel, members: pd.DataFrame
+def next_state(
+    reviewed: Review, tournament: Tournament, forecasts: pd.DataFrame, panel: Panel, members: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     """The state for the next run: the new forecasts become the expectations for all later periods."""
-    expected, residuals = expect(tournament, final, panel, members)
+    expected, residuals = expect(tournament, forecasts, panel, members)
     if reviewed.errors is not None:
         earlier = reviewed.state["expected"]
         expected = _concat([earlier[earlier["ds"] <= panel.origin], expected])

@@ -8,14 +8,14 @@ import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
-from previsa.models.tournament.quantiles import ErrorShape
+from previsa.models.uncertainty.error_shape import ErrorShape
 
 MOST_ORIGINS = 24
 SLOW_CLASSES = ("intermittent", "lumpy", "dead")
 
 
 @dataclass(frozen=True)
-class Outlook:
+class AtOrigin:
     """What was expected at one origin, and the errors that were known by then."""
 
     forecast: np.ndarray  # (series, step)
@@ -78,14 +78,14 @@ class Evidence:
 
     def calibrated(self, origin: int, levels: np.ndarray) -> np.ndarray:
         """(series, step): the tournament's quantiles, had it learnt only the errors known at that origin."""
-        outlook, targets = self.outlook(origin), self.origins[:, None] + np.arange(1, self.horizon + 1)
+        outlook, targets = self.at_origin(origin), self.origins[:, None] + np.arange(1, self.horizon + 1)
         shares = 1 / np.bincount(targets.ravel())[targets]
         shape = ErrorShape.learn(self.forecast, outlook.errors, self.scale, shares)
         return shape.quantiles(outlook.forecast, outlook.scale, levels)
 
-    def outlook(self, origin: int = -1) -> Outlook:
+    def at_origin(self, origin: int = -1) -> AtOrigin:
         """As of the `origin`-th origin: nothing that happened later is in it."""
         known = self.origins[:, None] + np.arange(1, self.horizon + 1) <= self.origins[origin]
         errors = np.where(known, self.actual - self.forecast, np.nan)
         standardised = errors / np.where(self.scale > 0, self.scale, np.nan)
-        return Outlook(self.forecast[:, origin], self.scale[:, origin], errors, standardised)
+        return AtOrigin(self.forecast[:, origin], self.scale[:, origin], errors, standardised)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.stock.distributions import demand_quantile, fit_distribution
-from previsa.models.stock.evidence import Evidence, Outlook
+from previsa.models.stock.evidence import AtOrigin, Evidence
 
 # The numbers that describe an item, and what holds where one is not given.
 ITEM_DEFAULTS = {
@@ -46,7 +46,7 @@ class Demand:
         """As of one of the evidence's origins. The index of `items` is their row in the panel."""
         rows, spans = items.index, np.ones(len(evidence.classes))
         spans[rows] = items["lead_time"] + items["review_period"]
-        correlation = error_correlation(evidence.outlook(origin), evidence.classes, spans)
+        correlation = error_correlation(evidence.at_origin(origin), evidence.classes, spans)
         return cls(forecast, scale, correlation[rows], evidence.slow[rows], evidence.whole[rows])
 
     @property
@@ -63,7 +63,7 @@ class Demand:
         return mean, (errors * self.scale).sum(axis=1) + covariance + span_variance * rate**2
 
 
-def error_correlation(outlook: Outlook, classes: np.ndarray, spans: np.ndarray) -> np.ndarray:
+def error_correlation(outlook: AtOrigin, classes: np.ndarray, spans: np.ndarray) -> np.ndarray:
     """(series,): the correlation that gives the backtested variance of demand summed over `spans` periods.
 
     It is pooled over the demand class, because one series has only a few sums, and they overlap.

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.stats import norm
 
-from previsa.models.stock.evidence import Outlook
+from previsa.models.stock.evidence import AtOrigin
 from previsa.models.stock.normality import looks_normal
 
 SAMPLE = 50  # errors that a quantile rests on, as in Gomes (2021)
 
 
-def predictive_quantities(outlook: Outlook, classes: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def predictive_quantities(outlook: AtOrigin, classes: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """(series, step): from each series' own errors at that step, made up to a full sample from its class."""
     margins = np.full(outlook.forecast.shape, np.nan)
     for name in np.unique(classes):

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from previsa.models.batches import BatchRunner
+from previsa.models.panel.batches import BatchRunner
 
 # Rows are alpha, beta, gamma and phi.
 LOWEST = np.array([0.001, 0.001, 0.001, 0.8], np.float32)

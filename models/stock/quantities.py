@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from previsa.models.batches import BatchRunner
+from previsa.models.panel.batches import BatchRunner
 from previsa.models.stock.distributions import demand_quantile, fit_distribution
-from previsa.models.stock.evidence import Evidence, Outlook
+from previsa.models.stock.evidence import AtOrigin, Evidence
 from previsa.models.stock.predictive import predictive_quantities
 from previsa.models.stock.prescriptive import Job, prescriptive_quantities
 
@@ -48,7 +48,7 @@ def choose_quantities(
     sample = evidence.only(rows)
     winners, trials = _choose(sample, levels[rows], *_try_methods(sample, levels[rows], run_batches))
     choice = np.array([winners[name] for name in evidence.classes])
-    outlook = evidence.outlook()
+    outlook = evidence.at_origin()
     offers = np.full((len(METHODS), *calibrated.shape), np.nan)
     offers[CALIBRATED], offers[COUNTS] = calibrated, count_quantities(evidence, outlook, levels)
     if (choice == PREDICTIVE).any():
@@ -65,7 +65,7 @@ def in_units(quantities: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.where(whole[:, None], np.round(quantities), quantities)
 
 
-def count_quantities(evidence: Evidence, outlook: Outlook, levels: np.ndarray) -> np.ndarray:
+def count_quantities(evidence: Evidence, outlook: AtOrigin, levels: np.ndarray) -> np.ndarray:
     """(series, step): from a distribution for counts; NaN for series that are not slow movers."""
     mean, variance = np.where(evidence.slow[:, None], outlook.forecast, np.nan), outlook.scale**2
     distribution = fit_distribution(mean, variance, evidence.slow[:, None], evidence.whole[:, None])
@@ -96,7 +96,7 @@ def _try_methods(
     offers = np.full((len(METHODS), len(levels), len(tried), evidence.horizon), np.nan)
     whole = evidence.whole
     for column, origin in enumerate(tried.tolist()):
-        outlook = evidence.outlook(origin)
+        outlook = evidence.at_origin(origin)
         offers[CALIBRATED, :, column] = evidence.calibrated(origin, levels)
         offers[PREDICTIVE, :, column] = predictive_quantities(outlook, evidence.classes, levels)
         offers[COUNTS, :, column] = count_quantities(evidence, outlook, levels)

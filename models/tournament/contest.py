@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from previsa.models.batches import BatchRunner
-from previsa.models.demand import Family, History, prepare
 from previsa.models.panel import Panel
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.panel.intervals import INTERVALS
+from previsa.models.panel.origins import Origins
+from previsa.models.preparation.demand import Family, PreparedSales, prepare
+from previsa.models.tournament.backtest import Backtest
 from previsa.models.tournament.blend import blend
-from previsa.models.tournament.field import Field
 from previsa.models.tournament.leaderboard import COLUMNS, describe_recipes, failure_warnings, in_order
 from previsa.models.tournament.lineup import ONE_WINNER, line_up
-from previsa.models.tournament.memory import RECIPE, Memory, recall, remember, rules
-from previsa.models.tournament.origins import Origins
-from previsa.models.tournament.quantiles import ErrorShape
 from previsa.models.tournament.repair import level_correction
 from previsa.models.tournament.result import Tournament
-from previsa.models.tournament.spread import error_scale, settled_scale
-from previsa.models.tournament.winner import crown
+from previsa.models.tournament.state import RECIPE, TournamentState, pack_state, restore_state, rules
+from previsa.models.tournament.winner import select_winners
+from previsa.models.uncertainty.error_scale import error_scale, settled_scale
+from previsa.models.uncertainty.error_shape import ErrorShape
 from previsa.settings.forecasting import ForecastSettings
-
-INTERVALS = {"lo-95": 0.025, "lo-80": 0.1, "hi-80": 0.9, "hi-95": 0.975}
 
 
 def hold_tournament(
@@ -45,29 +44,31 @@ def hold_tournament(
     entrants, origins = line_up(settings, own_models), Origins.of(panel, settings.horizon)
     history = prepare(panel.values, panel.frequency, settings.damp_outliers)
     todays_rules = rules(panel, settings, entrants)
-    memory = recall(kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed, afresh)
+    state = restore_state(
+        kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed, afresh
+    )
     if settings.preset in ONE_WINNER:
-        memory = crown(panel, origins, entrants, settings, memory, run_batches)
+        state = select_winners(panel, origins, entrants, settings, state, run_batches)
     else:
-        memory = blend(Field(panel, origins, entrants, settings), memory, history.family, run_batches)
-    chosen = np.where(memory.reasons != "", panel.origin.as_unit("ns").to_numpy(), memory.chosen)
-    memory = replace(memory, chosen=chosen, board=in_order(memory.board))
+        state = blend(Backtest(panel, origins, entrants, settings), state, history.family, run_batches)
+    chosen = np.where(state.reasons != "", panel.origin.as_unit("ns").to_numpy(), state.chosen)
+    state = replace(state, chosen=chosen, board=in_order(state.board))
 
-    paths, actual = memory.paths[RECIPE], origins.actuals(panel.values)
+    paths, actual = state.paths[RECIPE], origins.actuals(panel.values)
     scale = error_scale(panel.values, paths, actual - paths, origins)
     settled = settled_scale(panel.values, paths, actual - paths, origins, scale)
     shape = ErrorShape.learn(
         paths, actual - paths, scale, origins.hindsight()[:, -1].reshape(paths.shape[1:])
     )
-    correction = _corrections(panel, history, memory, actual, scale)
+    correction = _corrections(panel, history, state, actual, scale)
     ahead = np.s_[:, : settings.horizon]
     point, point_scale = np.maximum(paths[:, -1] + correction, 0)[ahead], scale[:, -1][ahead]
-    stranded = memory.board.loc[memory.board["status"] == "fallback", "unique_id"].to_numpy()
+    stranded = state.board.loc[state.board["status"] == "fallback", "unique_id"].to_numpy()
     return Tournament(
-        forecasts=_forecasts(panel, point, point_scale, shape, memory.board),
+        forecasts=_forecasts(panel, point, point_scale, shape, state.board),
         scale=point_scale,
         settled_scale=settled[:, -1][ahead],
-        leaderboard=_leaderboard(panel, memory),
+        leaderboard=_leaderboard(panel, state),
         backtest=_backtest(
             panel, origins, settings.horizon, actual, paths, scale=scale, settled_scale=settled
         ),
@@ -79,20 +80,20 @@ def hold_tournament(
             }
         ),
         tables={"outliers": _outliers(panel, history)},
-        state=remember(memory, panel, origins, history.family, todays_rules),
-        warnings=failure_warnings(memory.board, stranded),
+        state=pack_state(state, panel, origins, history.family, todays_rules),
+        warnings=failure_warnings(state.board, stranded),
         shape=shape,
     )
 
 
 def _corrections(
-    panel: Panel, history: History, memory: Memory, actual: np.ndarray, scale: np.ndarray
+    panel: Panel, history: PreparedSales, state: TournamentState, actual: np.ndarray, scale: np.ndarray
 ) -> np.ndarray:
-    paths = memory.paths[RECIPE]
+    paths = state.paths[RECIPE]
     correction = np.zeros_like(paths[:, -1])
-    rows = np.flatnonzero(~np.isnat(memory.shifted) & (history.family == Family.REGULAR))
+    rows = np.flatnonzero(~np.isnat(state.shifted) & (history.family == Family.REGULAR))
     if len(rows):
-        since = panel.frequency.distance(pd.Series(memory.shifted[rows]), panel.origin) + 1
+        since = panel.frequency.distance(pd.Series(state.shifted[rows]), panel.origin) + 1
         correction[rows] = level_correction(paths[rows], actual[rows], scale[rows], since)
     return correction
 
@@ -115,14 +116,14 @@ def _forecasts(
     )
 
 
-def _leaderboard(panel: Panel, memory: Memory) -> pd.DataFrame:
-    board = memory.board.drop(columns=["relative_error", "evidence"], errors="ignore")
+def _leaderboard(panel: Panel, state: TournamentState) -> pd.DataFrame:
+    board = state.board.drop(columns=["relative_error", "evidence"], errors="ignore")
     rows = pd.Index(panel.ids).get_indexer(board["unique_id"])
-    contested = memory.reasons[rows] != ""
+    contested = state.reasons[rows] != ""
     return board[COLUMNS + [name for name in board if name not in COLUMNS]].assign(
         selection=np.where(contested, "tournament", "refit").astype(object),
-        reason=np.where(contested, memory.reasons[rows], "recipe kept"),
-        chosen=memory.chosen[rows],
+        reason=np.where(contested, state.reasons[rows], "recipe kept"),
+        chosen=state.chosen[rows],
     )
 
 
@@ -143,7 +144,7 @@ def _backtest(
     )
 
 
-def _outliers(panel: Panel, history: History) -> pd.DataFrame:
+def _outliers(panel: Panel, history: PreparedSales) -> pd.DataFrame:
     cells = rows, columns = np.nonzero(np.abs(history.values - np.maximum(panel.values, 0)) > 0)
     return pd.DataFrame(
         {

@@ -4,15 +4,15 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from previsa.models.candidates import CANDIDATES, Local
 from previsa.models.candidates.statistical import Rescaled
-from previsa.models.demand import prepare
+from previsa.models.panel.origins import CONSECUTIVE, Origins
+from previsa.models.preparation.demand import prepare
 from previsa.models.tournament.lineup import FALLBACK, SLOW_SECONDS, Entrant
-from previsa.models.tournament.origins import CONSECUTIVE, Origins
 
 # In an array of forecasts NaN means not tried, and this means tried and failed.
 FAILED = np.inf
@@ -130,6 +130,11 @@ def known_at_origins(
     return histories, family
 
 
+class Trained(NamedTuple):
+    signature: str
+    model: bytes
+
+
 @dataclass(frozen=True)
 class Fitted:
     """What a job gives back, for the series in its `rows`."""
@@ -138,7 +143,7 @@ class Fitted:
     failures: dict[tuple[int, str], Failure]  # by row of the panel and candidate
     family: np.ndarray | None = None  # (series, origin)
     fallback: np.ndarray | None = None  # (series, origin, step)
-    trained: dict[str, bytes] = field(default_factory=dict)  # by learner
+    trained: dict[str, Trained] = field(default_factory=dict)  # by learner
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from previsa.models.candidates import Classic, Local
-from previsa.models.demand import prepare
-from previsa.models.measures import LOSSES, deciding_loss, measure_all
-from previsa.models.periods import Frequency
+from previsa.models.evaluation.measures import LOSSES, deciding_loss, measure_all
+from previsa.models.panel.periods import Frequency
+from previsa.models.preparation.demand import prepare
 from previsa.models.tournament.fitting import Failure, attempt, checked, fallback, forecast_once, raised
 from previsa.models.tournament.leaderboard import ERRORS
 from previsa.models.tournament.lineup import Entrant
@@ -32,7 +32,7 @@ class Holdout:
 
 
 def forecast_with(entrants: list[Entrant], y: np.ndarray, steps: int, season: int) -> Forecasts:
-    from previsa.models.classic import forecast_all
+    from previsa.models.candidates.classic import forecast_all
 
     classic = [entrant.name for entrant in entrants if isinstance(entrant.candidate, Classic)]
     made = forecast_all(classic, y, steps, season)
@@ -53,7 +53,7 @@ def _forecast_own(entrant: Entrant, y: np.ndarray, steps: int, season: int) -> A
 
 
 def grid_forecast(name: str, y: np.ndarray, steps: int, season: int) -> np.ndarray | Failure:
-    from previsa.models.classic.grid import grid_model
+    from previsa.models.candidates.classic.grid import grid_model
 
     return attempt(lambda: grid_model(name, season).forecast(y, steps), y, steps)
 
@@ -87,7 +87,7 @@ class Trial:
         return fallback(y, self.steps) if forecast is None else forecast
 
     def grid(self, y: np.ndarray) -> Outcome:
-        from previsa.models.classic.grid import grid_search
+        from previsa.models.candidates.classic.grid import grid_search
 
         train, actual = self._split(len(self.sales), len(y))
         try:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from previsa.models.measures import measure_all
+from previsa.models.evaluation.measures import measure_all
 from previsa.models.panel import Panel
 
 ERRORS = ["mae", "rmse", "me", "mape", "smape", "mase", "rmsse", "wape", "bias"]

@@ -10,7 +10,7 @@ from typing import Any
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.candidates import CANDIDATES, Candidate, Classic, Learner, Local
-from previsa.models.demand import Family
+from previsa.models.preparation.demand import Family
 from previsa.settings.forecasting import ForecastSettings
 
 # Stands in, under its own name, when none of a series' candidates gives a forecast.
@@ -79,7 +79,7 @@ def line_up(settings: ForecastSettings, own_models: Sequence[Any] = ()) -> list[
     if settings.preset == "grid":
         return []
     if settings.preset == "classic":
-        from previsa.models.classic import CLASSIC
+        from previsa.models.candidates.classic import CLASSIC
 
         return [Entrant(name, _classic(name), _ALIVE) for name in CLASSIC]
     priors = PRIORS[settings.preset]
@@ -127,7 +127,7 @@ def _by_name(name: str, preset: str) -> tuple[str, Candidate]:
             ) from None
     if name in CANDIDATES and preset not in ONE_WINNER:
         return name, CANDIDATES[name]
-    from previsa.models.classic import MODELS
+    from previsa.models.candidates.classic import MODELS
 
     if name in MODELS:
         return name, _classic(name)
@@ -140,14 +140,14 @@ def _by_name(name: str, preset: str) -> tuple[str, Candidate]:
 
 
 def _classic(name: str) -> Local:
-    from previsa.models.classic import SLOW
+    from previsa.models.candidates.classic import SLOW
 
     slow = name in SLOW or name in ("AutoETS", "UCM")
     return Classic(partial(_make_classic, name), 0.3 if slow else 0.005)
 
 
 def _make_classic(name: str, season: int) -> Any:
-    from previsa.models.classic import MODELS
+    from previsa.models.candidates.classic import MODELS
 
     return MODELS[name](season)
 

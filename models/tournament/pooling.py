@@ -8,10 +8,10 @@ import numpy as np
 
 from previsa.models.candidates import Learner, Structural
 from previsa.models.candidates.structural import structural_forecast
-from previsa.models.demand import Family, History, out_of_season, prepare
-from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, checked, raised
+from previsa.models.panel.origins import Origins
+from previsa.models.preparation.demand import Family, PreparedSales, out_of_season, prepare
+from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, Trained, checked, raised
 from previsa.models.tournament.lineup import Entrant
-from previsa.models.tournament.origins import Origins
 
 # Where only a few series need a forecast from some origin, about this many others join them for the prior.
 COMPANIONS = 50
@@ -31,7 +31,7 @@ class _PooledJob:
         shape = (*self.needed.shape, self.origins.steps)
         return Fitted({entrant.name: np.full(shape, np.nan) for entrant in entrants}, {})
 
-    def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, History]]:
+    def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, PreparedSales]]:
         """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
         for at in np.flatnonzero(self.needed.any(axis=0)).tolist():
             sales = self.sales[:, : self.origins.lengths[at]]
@@ -92,10 +92,10 @@ class StructuralJob(_PooledJob):
 
 @dataclass(frozen=True)
 class LearnerJob(_PooledJob):
-    """Trains at the job's oldest origin, unless it is given a `model`, and applies that at the later ones."""
+    """Trains at the job's oldest origin, unless the `kept` model fits, and applies that at later ones."""
 
     entrant: Entrant
-    model: bytes | None = None
+    kept: Trained | None = None
 
     @property
     def learner(self) -> Learner:
@@ -112,8 +112,9 @@ class LearnerJob(_PooledJob):
         return np.isfinite(known).sum() >= self.learner.periods_needed
 
     def run(self) -> Fitted:
-        fitted, model, name = self._nothing_yet([self.entrant]), self.model, self.entrant.name
+        fitted, name = self._nothing_yet([self.entrant]), self.entrant.name
         pooled = self.learner.make(self.origins.steps, self.origins.frequency)
+        model = self.kept.model if self.kept and self.kept.signature == pooled.signature else None
         is_present = self.needed[:, -1].any()
 
         def forecast(values: np.ndarray) -> np.ndarray:
@@ -127,5 +128,5 @@ class LearnerJob(_PooledJob):
             if np.isfinite(values).sum() >= self.learner.periods_needed:
                 self._enter(name, forecast, values, rows[members], at, fitted)
         if is_present and model:
-            fitted.trained[name] = model
+            fitted.trained[name] = Trained(pooled.signature, model)
         return fitted

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from previsa.models.measures import ratio
-from previsa.models.tournament.origins import CONSECUTIVE
+from previsa.models.panel.arrays import ratio
+from previsa.models.panel.origins import CONSECUTIVE
 
 # Before looking, the odds that a shift began in any one period near the alarm's stretch.
 SHIFT_ODDS = 0.01

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from previsa.models.tournament.quantiles import TEXTBOOK_SHAPE, ErrorShape
+from previsa.models.uncertainty.error_shape import TEXTBOOK_SHAPE, ErrorShape
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,11 @@ class Tournament:
     warnings: list[str]
     shape: ErrorShape = TEXTBOOK_SHAPE
 
+    @property
+    def point(self) -> np.ndarray:
+        """(series, horizon)"""
+        return self.forecasts["forecast"].to_numpy().reshape(self.scale.shape)
+
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """(series, horizon): the demand that is not exceeded with each series' chance in `levels`."""
-        point = self.forecasts["forecast"].to_numpy().reshape(self.scale.shape)
-        return self.shape.quantiles(point, self.scale, levels)
+        return self.shape.quantiles(self.point, self.scale, levels)

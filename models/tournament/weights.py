@@ -1,12 +1,25 @@
-"""Turns backtest errors into weights. At each origin it uses only the errors known by then."""
+"""Turns backtest errors into weights. At each origin it uses only the errors known by then.
+
+For series i and candidate c, over the n(i, c) periods whose errors are known:
+
+    r(i, c) = log(c's loss on i / the mean loss of all candidates on i)
+    own     = r n / (n + OWN_PERIODS)
+    panel   = sum of r n / (sum of n + PANEL_PERIODS), over the series of i's family, with r cut at 0.7
+    weight  ∝ prior(c) exp(-PANEL_TRUST panel - OWN_TRUST (own + 2 max(own - 0.3, 0)))
+
+This is a softmax of log errors, shrunk towards the panel and the prior: weights that are estimated freely
+lose to a plain mean (the "forecast combination puzzle"). The constants are shared by all panels; see
+docs/models.md for those that set them.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
-from previsa.models.demand import Family
-from previsa.models.measures import LOSSES, deciding_loss, ratio
-from previsa.models.tournament.origins import Origins
+from previsa.models.evaluation.measures import LOSSES, deciding_loss
+from previsa.models.panel.arrays import ratio
+from previsa.models.panel.origins import Origins
+from previsa.models.preparation.demand import Family
 
 # A candidate whose error is 10% below the rest on every series gains a factor exp(0.1 * PANEL_TRUST).
 PANEL_TRUST = 8.0
@@ -21,7 +34,7 @@ FAILURE_LOSS = 3.0
 def relative_errors(
     paths: Mapping[str, np.ndarray], actual: np.ndarray, family: np.ndarray, origins: Origins, measure: str
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Two (series, candidate, origin): log error over the field's, and the periods that it rests on."""
+    """Two (series, candidate, origin): log error over the candidates' mean, and the periods behind it."""
     hindsight = origins.hindsight()
     has_zero = (actual == 0).reshape(len(actual), -1) @ hindsight > 0
     # Absolute error rewards forecasting nothing for slow movers.
@@ -32,20 +45,20 @@ def relative_errors(
         rows = np.flatnonzero((chosen == loss).any(axis=1))
         for part in np.array_split(rows, -(-len(rows) // 1000)):
             stacked = np.stack([path[part] for path in paths.values()], axis=1)
-            error, periods[part] = _against_field(stacked, actual[part], loss, hindsight)
+            error, periods[part] = _against_mean(stacked, actual[part], loss, hindsight)
             errors[part] = np.where((chosen[part] == loss)[:, None], error, errors[part])
     return errors, periods
 
 
-def _against_field(
+def _against_mean(
     paths: np.ndarray, actual: np.ndarray, loss: str, hindsight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     paths, actual = paths.reshape(*paths.shape[:2], -1), actual.reshape(len(actual), 1, -1)
     tried, made = ~np.isnan(paths + actual), np.isfinite(paths + actual)
     losses = np.nan_to_num(LOSSES[loss](actual, np.where(made, paths, np.nan)))
-    field = ratio(np.abs(losses).sum(axis=1), made.sum(axis=1), 0)[:, None]
-    own = np.abs(losses @ hindsight) + FAILURE_LOSS * (field * (tried & ~made)) @ hindsight
-    error = np.log(np.clip(ratio(own, (field * tried) @ hindsight, 1), 1e-3, 1e3))
+    mean = ratio(np.abs(losses).sum(axis=1), made.sum(axis=1), 0)[:, None]
+    own = np.abs(losses @ hindsight) + FAILURE_LOSS * (mean * (tried & ~made)) @ hindsight
+    error = np.log(np.clip(ratio(own, (mean * tried) @ hindsight, 1), 1e-3, 1e3))
     return error / 2 if loss == "mse" else error, tried @ hindsight
 
 

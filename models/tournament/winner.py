@@ -6,35 +6,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from previsa.models.batches import BatchRunner
-from previsa.models.demand import Family
 from previsa.models.panel import Panel
-from previsa.models.tournament.field import batches
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.panel.origins import Origins
+from previsa.models.preparation.demand import Family
+from previsa.models.tournament.backtest import batches
 from previsa.models.tournament.fitting import Failure, fallback, known_at_origins
 from previsa.models.tournament.holdout import Holdout, Trial, forecast_with, grid_forecast
 from previsa.models.tournament.lineup import FALLBACK, Entrant, quick_entrants
-from previsa.models.tournament.memory import BROKEN, RECIPE, Memory, as_kept
-from previsa.models.tournament.origins import Origins
+from previsa.models.tournament.state import BROKEN, RECIPE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
 
 GRID_SECONDS = 60.0
 
 
-def crown(
+def select_winners(
     panel: Panel,
     origins: Origins,
     entrants: list[Entrant],
     settings: ForecastSettings,
-    memory: Memory,
+    state: TournamentState,
     run_batches: BatchRunner,
-) -> Memory:
-    """`memory` brought up to the present: its reasons, its leaderboard and its forecasts."""
-    contested = memory.reasons != ""
-    recipe = memory.recipe(origins)
+) -> TournamentState:
+    """`state` brought up to the present: its reasons, its leaderboard and its forecasts."""
+    contested = state.reasons != ""
+    recipe = state.recipe(origins)
     needed = np.isnan(recipe[:, :, 0]) & ~np.isnan(panel.values[:, origins.lengths - 1])
     champions = np.full(len(panel.ids), "", object)
     if not contested.all():
-        winners = memory.board[memory.board["weight"] > 0].set_index("unique_id")["model"]
+        winners = state.board[state.board["weight"] > 0].set_index("unique_id")["model"]
         champions[~contested] = winners[panel.ids[~contested]]
     contest = sum(entrant.seconds for entrant in entrants) or GRID_SECONDS
     # Only what changes a number travels with the job, so that a checkpoint outlives a change of `jobs`.
@@ -52,14 +52,14 @@ def crown(
         )
         for rows in batches(np.where(contested, contest, 0.1), settings.batch_size)
     ]
-    reasons, entries = memory.reasons.copy(), []
+    reasons, entries = state.reasons.copy(), []
     for job, outcomes in zip(jobs, run_batches("Tournament", run_winner_job, jobs), strict=True):
         for row, (paths, board) in zip(job.rows, outcomes, strict=True):
             recipe[row, needed[row]] = paths[needed[row]]
             if board:
                 reasons[row] = reasons[row] or BROKEN
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
-    return replace(memory, reasons=reasons, paths={RECIPE: as_kept(recipe)}).with_board(
+    return replace(state, reasons=reasons, paths={RECIPE: as_kept(recipe)}).with_board(
         panel.ids, pd.DataFrame(entries)
     )
 

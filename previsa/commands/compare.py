@@ -35,8 +35,8 @@ def period(text: str) -> date:
 def execute(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
-    from previsa.tasks.comparing import compare_forecasts, describe_comparison
-    from previsa.tasks.workspace import Workspace
+    from previsa.tasks.outputs.comparison import compare_forecasts, describe_comparison
+    from previsa.tasks.storage.workspace import Workspace
 
     settings = settings_from(arguments)
     comparison = compare_forecasts(

@@ -23,15 +23,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     log.info(CREDIT)
-    from previsa.tasks.services import services
-    from previsa.tasks.summary import show_run
+    from previsa.tasks.execution.prefect_session import prefect_session
+    from previsa.tasks.outputs.summary import show_run
 
     root = arguments.workspace
     plain = Settings(workspace=root, horizon=6, items=root / "items.csv")
     informed = Settings(workspace=root / "with-overrides", horizon=6, overrides=root / "dropped.csv")
-    with services(plain):
+    with prefect_session(plain):
         from previsa.flows import forecast_flow, replay_flow
-        from previsa.tasks.comparing import compare_forecasts, describe_comparison
+        from previsa.tasks.outputs.comparison import compare_forecasts, describe_comparison
 
         write_inputs(root)
         log.info("\nApril to July 2007 arrive one by one. For the orders, we assume a month's lead time.")

@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.export import export
-    from previsa.tasks.workspace import Workspace
+    from previsa.tasks.outputs.export import export
+    from previsa.tasks.storage.workspace import Workspace
 
     workspace = Workspace.open(settings_from(arguments).workspace)
     export(workspace, arguments.run, arguments.table, arguments.output)

@@ -21,18 +21,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.escaping import escape_formulas
-    from previsa.tasks.history import history_of
-    from previsa.tasks.intake import log_history, read_sources
-    from previsa.tasks.ledger import Ledger, read_ledger
-    from previsa.tasks.ledger.posting import post_loads
+    from previsa.escaping import escape_formulas
+    from previsa.tasks.reading.exports import read_sources
+    from previsa.tasks.storage.history import history_of, log_history
+    from previsa.tasks.storage.ledger import Ledger, read_ledger
+    from previsa.tasks.storage.workspace import MARKER, Workspace
     from previsa.tasks.validation import validate_loads
-    from previsa.tasks.workspace import MARKER, Workspace
 
     settings, root = settings_from(arguments), arguments.workspace
     ledger = read_ledger(Workspace.open(root).ledger) if root and (root / MARKER).exists() else Ledger()
-    loads = validate_loads(read_sources(arguments.sources, ledger, settings), ledger, settings)
-    history = history_of(post_loads(ledger, loads, settings).ledger, len(ledger.entries))
+    draft = validate_loads(read_sources(arguments.sources, ledger.habits, settings), ledger, settings)
+    history = history_of(draft.ledger, len(ledger.entries))
     log_history(history)
     for warning in history.output.warnings:
         log.warning("%s", warning)

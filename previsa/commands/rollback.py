@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.rollback import roll_back
+    from previsa.tasks.serving.rollback import roll_back
 
     run = roll_back(arguments.run, settings_from(arguments))
     print(f"Run {run.id} is current, with sales to {run.frequency.label(run.origin)}.")

@@ -17,11 +17,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.services import services
-    from previsa.tasks.summary import show_run
+    from previsa.tasks.execution.prefect_session import prefect_session
+    from previsa.tasks.outputs.summary import show_run
 
     settings = settings_from(arguments)
-    with services(settings):
+    with prefect_session(settings):
         from previsa.flows import forecast_flow
 
         run = forecast_flow(arguments.sources, settings)

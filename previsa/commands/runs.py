@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.run_list import list_runs
-    from previsa.tasks.workspace import Workspace
+    from previsa.tasks.outputs.run_list import list_runs
+    from previsa.tasks.storage.workspace import Workspace
 
     print(list_runs(Workspace.open(settings_from(arguments).workspace)))

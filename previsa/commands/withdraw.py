@@ -11,9 +11,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from previsa.tasks.history import loads_table
-    from previsa.tasks.ledger import read_ledger, withdraw_load
-    from previsa.tasks.workspace import Workspace, locked_workspace
+    from previsa.tasks.storage.history import loads_table
+    from previsa.tasks.storage.ledger import read_ledger, withdraw_load
+    from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
     workspace = Workspace.open(settings_from(arguments).workspace)
     if arguments.load is None:

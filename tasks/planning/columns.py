@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.grain import WEEKLY, is_finer, period_starts
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import WEEKLY, Frequency, is_finer, period_starts
 from previsa.tasks.reading import vocabulary
 from previsa.tasks.reading.dates import spelling_of
 from previsa.tasks.reading.findings import listed, quoted

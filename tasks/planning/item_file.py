@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import Frequency
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns, without_total
 from previsa.tasks.planning.plans import item_table

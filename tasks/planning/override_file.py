@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.overrides import among, ancestors, override_table
+from previsa.models.overrides.adjustments import among, ancestors, override_table
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import (
     CELL,

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from previsa.models.overrides import among, ancestors, override_table
+from previsa.models.overrides.adjustments import among, ancestors, override_table
 from previsa.models.panel import Panel
 from previsa.models.stock.policy import ITEM_DEFAULTS
-from previsa.tasks.runs import Run
-from previsa.tasks.step import Output
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.runs import Run
 
 # `counted` is the origin of the first run that read this stock, and is empty until that run decides.
 ITEM_COLUMNS = {"unique_id": "object", **dict.fromkeys(ITEM_DEFAULTS, "float64"), "counted": "datetime64[ns]"}

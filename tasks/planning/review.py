@@ -36,10 +36,10 @@ def review_orders(items: pd.DataFrame, orders: pd.DataFrame) -> list[str]:
 
 
 def _worded(notices: Iterable[Notice]) -> list[str]:
-    return [f"{what}: {listed(ids)}. {advice}".strip() for ids, what, advice in notices if len(ids)]
+    return [f"{what}: {some_names(ids)}. {advice}".strip() for ids, what, advice in notices if len(ids)]
 
 
-def listed(names: pd.Series) -> str:
+def some_names(names: pd.Series) -> str:
     """A few of the distinct names, and how many more there are."""
     distinct = names.unique()
     more = f" and {len(distinct) - EXAMPLES:,} more" if len(distinct) > EXAMPLES else ""

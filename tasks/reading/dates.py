@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from previsa.models.grain import DAILY, QUARTERLY, WEEKLY
-from previsa.models.periods import MONTHLY, Frequency
+from previsa.models.panel.periods import DAILY, MONTHLY, QUARTERLY, WEEKLY, Frequency
 from previsa.tasks.reading.findings import quoted
 from previsa.tasks.reading.grid import distinct, rewrite
 from previsa.tasks.reading.vocabulary import MONTHS, fold

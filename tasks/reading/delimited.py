@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
 from previsa.errors import DataError
-from previsa.tasks.escaping import unescape_formula
+from previsa.escaping import unescape_formula
 from previsa.tasks.reading import limits
 from previsa.tasks.reading.encoding import find_encoding
 from previsa.tasks.reading.grid import Grid, check_size, text_frame, tidy, transpose

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.grain import DAILY
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import DAILY, Frequency
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import distinct

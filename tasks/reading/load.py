@@ -1,17 +1,15 @@
 """The sales of one file or query, as they were understood."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from previsa.models.grain import DAILY, DAY, period_end, sum_exactly
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import DAILY, DAY, Frequency, period_end
+from previsa.models.panel.sums import sum_exactly
 from previsa.tasks.reading.dates import times_of_day
-from previsa.tasks.reading.findings import Finding
 from previsa.tasks.reading.table import Table
 
 _DAYS_JUDGED = 30
@@ -59,7 +57,6 @@ class Load:
     grain: Frequency  # of the rows
     frequency: Frequency  # to forecast at
     through: pd.Timestamp | None = None  # the last day covered, if it was told
-    checks: tuple[Finding, ...] = ()  # what validation found
 
     @property
     def name(self) -> str:
@@ -114,11 +111,6 @@ class Load:
         opening = times.groupby(level=0).min()
         late = len(opening) > 2 and opening.iloc[0] > opening.iloc[1:].quantile(0.9)
         return Clock(self.first + opening.iloc[0], days.max() + times[[days.max()]].max(), bool(late))
-
-    def checked(self, checks: Sequence[Finding]) -> "Load":
-        load = replace(self, checks=tuple(checks))
-        vars(load).update(vars(self) | vars(load))  # with what is cached
-        return load
 
     def take(self, rows: np.ndarray) -> "Load":
         """The rows that a mask marks."""

@@ -8,8 +8,18 @@ import pandas as pd
 import pyarrow as pa
 
 from previsa.errors import DataError, SettingsError, suggest
-from previsa.models.grain import DAILY, DAY, WEEKLY, infer_grain, is_finer, period_starts, usual_weekday
-from previsa.models.periods import FREQUENCIES, MONTHLY, Frequency
+from previsa.models.panel.periods import (
+    DAILY,
+    DAY,
+    FREQUENCIES,
+    MONTHLY,
+    WEEKLY,
+    Frequency,
+    infer_grain,
+    is_finer,
+    period_starts,
+    usual_weekday,
+)
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.columns import NoSalesError, date_text, lay_out

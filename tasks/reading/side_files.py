@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.grain import period_starts
-from previsa.models.periods import Frequency
+from previsa.models.panel.periods import Frequency, period_starts
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.reading.dates import DateHints, parse_dates
 from previsa.tasks.reading.findings import Finding, listed, refuse_errors

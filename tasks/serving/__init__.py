@@ -1,1 +1,1 @@
-"""The servers and the long-lived processes behind a run."""
+"""Unattended operation: the inbox, the deployment and the supervisor behind `previsa serve`."""

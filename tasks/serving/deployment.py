@@ -16,9 +16,9 @@ from prefect.types.entrypoint import EntrypointType
 from previsa.console import log
 from previsa.errors import SettingsError
 from previsa.settings import Settings
-from previsa.tasks.serving.recovery import UNDER_WAY
+from previsa.tasks.execution.recovery import UNDER_WAY
 from previsa.tasks.serving.schedule import missed_tick
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 
 ARRIVAL_EVENT = "previsa.sales.arrived"
 ENTRYPOINT = "previsa.flows.unattended.unattended_flow"

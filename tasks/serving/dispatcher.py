@@ -19,12 +19,12 @@ from prefect.runner import Runner
 from previsa.console import log, show_log
 from previsa.errors import PrevisaError
 from previsa.settings import Settings, load_settings
-from previsa.tasks.services import check_prefect_api
+from previsa.tasks.execution.prefect_session import check_prefect_api
+from previsa.tasks.execution.recovery import mark_dead_runs
+from previsa.tasks.execution.servers import Addresses
 from previsa.tasks.serving import deployment
-from previsa.tasks.serving.recovery import mark_dead_runs
-from previsa.tasks.serving.servers import Addresses
 from previsa.tasks.serving.watcher import Watcher
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 
 _QUERY_SECONDS = 3
 

@@ -14,7 +14,7 @@ from uuid import uuid4
 import psutil
 
 from previsa.console import log
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 
 # What changes while a file is written: its inode, size, and two times.
 Stamp = tuple[int, int, int, int]

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 from cronsim import CronSim
 
 from previsa.settings import Settings
-from previsa.tasks.atomic import write_json
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.atomic import write_json
+from previsa.tasks.storage.workspace import Workspace
 
 _FILE = "schedule.json"
 

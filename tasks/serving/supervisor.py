@@ -16,13 +16,13 @@ from filelock import Timeout
 from previsa.console import log
 from previsa.errors import PrevisaError, SettingsError
 from previsa.settings import Settings
-from previsa.tasks.preflight import check_before_starting
-from previsa.tasks.services import own_prefect_api, prepare_environment
-from previsa.tasks.serving import servers
-from previsa.tasks.serving.children import Child
+from previsa.tasks.execution import servers
+from previsa.tasks.execution.children import Child
+from previsa.tasks.execution.prefect_session import own_prefect_api, prepare_environment
+from previsa.tasks.execution.preflight import check_before_starting
+from previsa.tasks.outputs import mlflow_store
 from previsa.tasks.serving.schedule import next_tick
-from previsa.tasks.tracking import mlflow_store
-from previsa.tasks.workspace import Workspace, locked_workspace
+from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
 _FIRST_PAUSE_SECONDS = 1
 _LONGEST_PAUSE_SECONDS = 300

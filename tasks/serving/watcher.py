@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from previsa.tasks.serving import inbox
-from previsa.tasks.workspace import DEBTS, Workspace
+from previsa.tasks.storage.workspace import PENDING_WORK, Workspace
 
 FIRST_RETRY_SECONDS = 30
 LONGEST_RETRY_SECONDS = 6 * 3600
@@ -34,7 +34,9 @@ class Watcher:
             self._retry_at = now + self._pause
             names = sorted(path.name for path, _ in new)
             return f"Arrived: {', '.join(names[:10])}{' and more' if len(names) > 10 else ''}"
-        if not (arrived or inbox.taken(self._workspace) or any(map(self._workspace.owes, DEBTS))):
+        if not (
+            arrived or inbox.taken(self._workspace) or any(map(self._workspace.is_pending, PENDING_WORK))
+        ):
             self._retry_at, self._pause = None, FIRST_RETRY_SECONDS
             return None
         if self._retry_at is not None and now < self._retry_at:

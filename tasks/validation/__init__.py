@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from previsa.settings.inputs import InputSettings
-from previsa.tasks.ledger import Ledger
-from previsa.tasks.ledger.posting import post_loads
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.findings import Finding, refuse_errors
+from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.storage.ledger.posting import Draft, post_loads
 from previsa.tasks.validation.completeness import check_periods, check_volume
 from previsa.tasks.validation.expectations import check_rows
 from previsa.tasks.validation.oddities import find_oddities
@@ -15,26 +15,30 @@ from previsa.tasks.validation.oddities import find_oddities
 _BASIC = {"spelling", "date", "series", "future", "header"}
 
 
-def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: InputSettings) -> list[Load]:
-    """The loads with what was found about them. Raises DataError if any of it is an error."""
+def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: InputSettings) -> Draft:
+    """The ledger with the loads, and what was found about them. Raises DataError if any of it is an error."""
     found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
     failed = {finding.check for findings in found for finding in findings if finding.refuses}
-    overall: list[Finding] = []
-    if loads and not failed & _BASIC:
-        draft = post_loads(ledger, loads, settings)
-        for findings, effects in zip(found, draft.findings, strict=True):
-            findings += [] if failed else effects
-        if draft.postings:
-            known = [id(load) for load, _ in draft.known]
-            new = [number for number, load in enumerate(loads) if id(load) not in known]
-            latest = max(new, key=lambda number: (loads[number].last, number))
-            overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed))
-            name = loads[latest].name if len(new) == 1 else f"The {len(new)} files together"
-    own = [(load.name, finding) for load, findings in zip(loads, found, strict=True) for finding in findings]
-    refuse_errors([*own, *((name, finding) for finding in overall)])
-    if overall:
+    if failed & _BASIC:
+        refuse_errors(_by_source(loads, found))
+    draft = post_loads(ledger, loads, settings)
+    for findings, effects in zip(found, draft.findings, strict=True):
+        findings += [] if failed else effects
+    known = [id(load) for load, _ in draft.known]
+    new = [number for number, load in enumerate(loads) if id(load) not in known]
+    own = _by_source(loads, found)
+    if new:
+        latest = max(new, key=lambda number: (loads[number].last, number))
+        overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed))
+        name = loads[latest].name if len(new) == 1 else f"The {len(new)} files together"
+        own += [(name, finding) for finding in overall]
         found[latest] += overall
-    return [load.checked(findings) for load, findings in zip(loads, found, strict=True)]
+    refuse_errors(own)
+    return draft.with_findings([found[number] for number in new])
+
+
+def _by_source(loads: Sequence[Load], found: list[list[Finding]]) -> list[tuple[str, Finding]]:
+    return [(load.name, finding) for load, findings in zip(loads, found, strict=True) for finding in findings]
 
 
 def _check_history(

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from previsa.models.grain import DAILY, DAY, WEEKLY, period_end, period_starts
-from previsa.tasks.ledger import Ledger
+from previsa.models.panel.periods import DAILY, DAY, WEEKLY, period_end, period_starts
 from previsa.tasks.reading import Load, limits
 from previsa.tasks.reading.findings import Finding, Severity, few
+from previsa.tasks.storage.ledger import Ledger
 
 _LEAST_HISTORY = 3
 # A period is far from usual if it is under this share of the median, and well under every recent period.

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import SettingsError, suggest
-from previsa.models.grain import DAY
+from previsa.models.panel.periods import DAY
 from previsa.settings.inputs import InputSettings
+from previsa.tasks.execution.telemetry import turn_off_telemetry
 from previsa.tasks.reading import Load, limits
 from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
 from previsa.tasks.reading.load import today
 from previsa.tasks.reading.numbers import holds_numbers, parse_numbers
-from previsa.tasks.telemetry import turn_off_telemetry
 
 _SEVERITIES: dict[str, Severity] = {"error": "error", "critical": "error", "warning": "warning"}
 _COLUMN_ARGUMENTS = ("column", "column_A", "column_B", "column_list")

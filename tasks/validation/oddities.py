@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from previsa.models.grain import DAILY
 from previsa.models.panel import Panel
-from previsa.tasks.ledger import Ledger
-from previsa.tasks.ledger.entries import load_id
+from previsa.models.panel.periods import DAILY
 from previsa.tasks.reading.findings import EXAMPLES, Finding, few, quoted
+from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.storage.ledger.entries import load_id
 
 _SPIKE_TIMES = 8  # the next highest value; a digit too many makes ten
 _LEAST_SELLING = 6

@@ -14,7 +14,7 @@ from support.sales import ROOT, seasonal_sales
 from support.serving import Program, clean_environment
 
 from previsa.settings import Settings
-from previsa.tasks.workspace import Workspace, locked_workspace
+from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("prefect_api")
 def squares(count, **settings):
     from prefect import flow
 
-    from previsa.tasks.batches import batch_runner
+    from previsa.tasks.execution.batches import batch_runner
 
     @flow
     def run():
@@ -101,7 +101,7 @@ import os, sys
 def audit(event, arguments):
     if event == "open" and "on-dask" in str(arguments[0]):
         raise PermissionError(arguments[0])
-    if event == "import" and arguments[0] == "previsa.models.tournament.field":
+    if event == "import" and arguments[0] == "previsa.models.tournament.backtest":
         try:
             os.unlink("die")
         except FileNotFoundError:

@@ -18,8 +18,8 @@ from support.postgres import PASSWORD, free_port, postgres_server
 from support.sales import ROOT, seasonal_sales
 from support.serving import Program, clean_environment, wait_for
 
-from previsa.tasks.telemetry import QUIET
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.execution.telemetry import QUIET
+from previsa.tasks.storage.workspace import Workspace
 
 QUICK = {"PREVISA_PRESET": "fast", "PREVISA_JOBS": "1", "PREVISA_SETTLE_SECONDS": "0.5"}
 SALES = seasonal_sales(series=3, months=30)

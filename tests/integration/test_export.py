@@ -16,9 +16,9 @@ from support.runs import AWKWARD_NAMES, publish_runs
 from support.sales import seasonal_sales
 
 from previsa.errors import SettingsError
-from previsa.tasks import export as exporting
-from previsa.tasks.escaping import unescape_formula
-from previsa.tasks.export import export_table
+from previsa.escaping import unescape_formula
+from previsa.tasks.outputs import export as exporting
+from previsa.tasks.outputs.export import export_table
 
 
 @pytest.fixture(scope="module")

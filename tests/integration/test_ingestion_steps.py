@@ -6,19 +6,24 @@ from support.loading import invoices, monthly, write
 
 from previsa.errors import SettingsError
 from previsa.settings import Settings
-from previsa.tasks import ingestion
-from previsa.tasks.workspace import locked_workspace
+from previsa.tasks.ledger import build_history, open_ledger, update_ledger
+from previsa.tasks.read import load_sources, split_arrivals
+from previsa.tasks.storage.workspace import locked_workspace
+from previsa.tasks.validate import validate
+
+
+def read(source, workspace, settings):
+    return load_sources.fn([source], open_ledger.fn(workspace), settings)
 
 
 def arrivals_of(source, last, workspace, settings):
-    loads = ingestion.validate.fn(
-        ingestion.load_sources.fn([source], workspace, settings), workspace, settings
-    )
-    return ingestion.split_arrivals.fn(loads, last, workspace, settings)
+    return split_arrivals.fn(read(source, workspace, settings), last, open_ledger.fn(workspace), settings)
 
 
 def update(loads, workspace, settings):
-    return ingestion.update_ledger.fn(ingestion.validate.fn(loads, workspace, settings), workspace, settings)
+    draft = validate.fn(loads, open_ledger.fn(workspace), settings)
+    update_ledger.fn(draft, workspace)
+    return build_history.fn(draft, None, settings)
 
 
 def test_a_replay_has_the_histories_of_real_runs_and_resumes():
@@ -31,7 +36,7 @@ def test_a_replay_has_the_histories_of_real_runs_and_resumes():
         for arrival, end in zip(arrivals, ("2024-03-01", "2025"), strict=True):
             history = update(arrival, workspace, replayed)
             export = write(lines[lines["date"] < end], "export.csv")
-            expected = update(ingestion.load_sources.fn([export], other, real), other, real)
+            expected = update(read(export, other, real), other, real)
             assert history.fingerprint == expected.fingerprint
             pd.testing.assert_frame_equal(history.attributes, expected.attributes)
         assert len(arrivals_of("sales.csv", 1, workspace, replayed)) == 1
@@ -44,11 +49,10 @@ def test_a_replay_has_the_histories_of_real_runs_and_resumes():
 def test_a_load_whose_run_was_killed_is_finished_with_its_warnings_by_the_next(previsa_cli):
     settings = Settings()
     with locked_workspace(settings.workspace) as workspace:
-        loads = ingestion.load_sources.fn([write(monthly(A=[5, -2, 6]))], workspace, settings)
-        loads = ingestion.validate.fn(loads, workspace, settings)
-        assert ingestion.store_loads.fn(loads, workspace, settings) == ["L0001"]
+        loads = read(write(monthly(A=[5, -2, 6])), workspace, settings)
+        update(loads, workspace, settings)
         for given in ([], loads):
-            history = ingestion.update_ledger.fn(given, workspace, settings)
+            history = update(given, workspace, settings)
             assert "returns exceed sales" in history.output.warnings[0]
             assert list(history.output.tables["loads"]["load"]) == ["L0001"]
     april = write(monthly("2023-04-01", A=[7]), "april.csv")
@@ -57,4 +61,4 @@ def test_a_load_whose_run_was_killed_is_finished_with_its_warnings_by_the_next(p
     assert previsa_cli("withdraw", "L0007")[0] == 2
     assert previsa_cli("withdraw", "L0001")[0] == 0
     with pytest.raises(SettingsError, match="holds no sales yet"):
-        ingestion.update_ledger.fn([], workspace, settings)
+        update([], workspace, settings)

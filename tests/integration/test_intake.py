@@ -6,8 +6,8 @@ import pytest
 from support.sales import seasonal_sales
 
 from previsa.settings import Settings
-from previsa.tasks.serving import inbox, intake
-from previsa.tasks.workspace import locked_workspace
+from previsa.tasks.serving import arrivals, inbox
+from previsa.tasks.storage.workspace import locked_workspace
 
 SETTINGS = Settings(settle_seconds=0.01)
 SALES = seasonal_sales(series=2, months=14).to_csv(index=False)
@@ -28,21 +28,21 @@ def test_a_run_that_ends_between_storing_and_archiving_is_finished_by_the_next(w
     with monkeypatch.context() as patch:
         patch.setattr(inbox, "archive", lambda *_: Path("/dev/full").write_text("x"))
         with pytest.raises(OSError, match="No space"):
-            intake.load_inbox(workspace, SETTINGS)
-    assert (workspace.owes("run"), names(workspace, "quarantine")) == (True, [])
-    assert intake.load_inbox(workspace, SETTINGS) == []
-    assert (workspace.owes("run"), names(workspace, "archive")) == (True, ["sales.csv"])
+            arrivals.load_inbox(workspace, SETTINGS)
+    assert (workspace.is_pending("run"), names(workspace, "quarantine")) == (True, [])
+    assert arrivals.load_inbox(workspace, SETTINGS) == []
+    assert (workspace.is_pending("run"), names(workspace, "archive")) == (True, ["sales.csv"])
 
 
 def test_sales_that_were_stored_before_make_no_run_due(workspace):
-    intake.load_inbox(workspace, SETTINGS)
-    workspace.settle("run")
+    arrivals.load_inbox(workspace, SETTINGS)
+    workspace.clear_pending("run")
     (workspace.inbox / "again.csv").write_text(SALES)
     Path("export.csv").write_text(SALES)
-    assert intake.load_inbox(workspace, SETTINGS) == []
-    assert intake.pull_sources(workspace, Settings(pull=["export.csv"])) == []
-    assert "missing.csv" in intake.pull_sources(workspace, Settings(pull=["missing.csv"]))[0]
-    assert (workspace.owes("run"), names(workspace, "archive")) == (False, ["again.csv", "sales.csv"])
+    assert arrivals.load_inbox(workspace, SETTINGS) == []
+    assert arrivals.pull_sources(workspace, Settings(pull=["export.csv"])) == []
+    assert "missing.csv" in arrivals.pull_sources(workspace, Settings(pull=["missing.csv"]))[0]
+    assert (workspace.is_pending("run"), names(workspace, "archive")) == (False, ["again.csv", "sales.csv"])
 
 
 def test_a_file_that_keeps_killing_its_reader_is_quarantined(workspace):
@@ -50,6 +50,6 @@ def test_a_file_that_keeps_killing_its_reader_is_quarantined(workspace):
     inbox.take([workspace.inbox / "huge.csv"], workspace)
     for _ in range(3):
         inbox.count_attempt(*inbox.taken(workspace))
-    (reason,) = intake.load_inbox(workspace, SETTINGS)
+    (reason,) = arrivals.load_inbox(workspace, SETTINGS)
     assert "huge.csv: 3 runs ended" in reason
     assert (names(workspace, "quarantine"), names(workspace, "archive")) == (["huge.csv"], ["sales.csv"])

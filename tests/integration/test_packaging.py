@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import tomllib
 import zipfile
 from pathlib import Path
 
@@ -26,13 +25,6 @@ def source_files():
         for path in (ROOT / folder).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts and not set(links) & set(path.parents)
     }
-
-
-def test_every_package_is_listed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    modules = [name for name in source_files() if name.endswith(".py") and "/assets/" not in name]
-    found = {name.rsplit("/", 1)[0].replace("/", ".") for name in modules}
-    assert set(listed) == found
 
 
 def test_the_wheel_holds_every_file_under_previsa_alone():

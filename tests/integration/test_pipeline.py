@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from support.sales import COSMETICS, seasonal_sales
 
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
 

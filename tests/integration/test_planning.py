@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from support.sales import seasonal_sales
 
-from previsa.tasks.report.workbook import write_workbook
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.outputs.report.workbook import write_workbook
+from previsa.tasks.storage.workspace import Workspace
 
 JANUARY, FEBRUARY, MARCH, APRIL = pd.date_range("2023-01-01", periods=4, freq="MS")
 FLAGS = ("--horizon", 3, "--preset", "fast", "--jobs", 1)

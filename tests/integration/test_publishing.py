@@ -17,7 +17,7 @@ from support.sales import seasonal_sales
 
 from previsa.errors import DataError
 from previsa.settings import Settings
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.storage.workspace import Workspace
 
 SALES = seasonal_sales(series=3, months=31)
 QUICK = {"horizon": 3, "preset": "fast", "jobs": 1}
@@ -86,7 +86,7 @@ def test_the_champion_follows_a_rollback_and_gives_its_forecasts_in_a_fresh_proc
     assert (ROOT / "report.html").resolve() == workspace.run("r0002").path / "report.html"
     load = (
         "import sys, mlflow, pandas as pd; sys.modules['previsa'] = None\n"
-        "model = mlflow.pyfunc.load_model('models:/previsa@champion')\n"
+        "model = mlflow.pyfunc.load_model('models:/previsa.champion')\n"
         "assert len(model.predict(pd.DataFrame({'unique_id': ['S001']}))) == 3\n"
         "sys.stdout.buffer.write(model.predict(pd.DataFrame()).to_parquet())"
     )
@@ -127,7 +127,7 @@ def test_a_run_that_meets_a_full_disk_is_finished_by_the_next_from_its_batches(
     shutil.copytree(ROOT, "undisturbed", symlinks=True)
     assert previsa_cli("run", "july.csv", "--workspace", "undisturbed", *FLAGS)[0] == 0
     with monkeypatch.context() as patch:
-        patch.setattr("previsa.tasks.publishing.write_report", lambda run: Path("/dev/full").write_text("x"))
+        patch.setattr("previsa.tasks.publish.write_report", lambda run: Path("/dev/full").write_text("x"))
         status, _, err = previsa_cli("run", "july.csv", *FLAGS)
     assert (status, "is full" in err, "Traceback" in err) == (1, True, False)
     assert [run.id for run in workspace.runs()] == ["r0001", "r0002", "r0003"]

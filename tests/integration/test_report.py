@@ -9,11 +9,11 @@ from support.browser import browser_page
 from support.runs import AWKWARD_NAMES, publish_runs
 from support.sales import seasonal_sales
 
-from previsa.models.periods import FREQUENCIES
-from previsa.models.track_record import accuracy_by_period, freshest, summarise
-from previsa.tasks.report import details, write_report
-from previsa.tasks.report.figures import Figures
-from previsa.tasks.report.scores import by_period
+from previsa.models.evaluation.track_record import accuracy_by_period, freshest, summarise
+from previsa.models.panel.periods import FREQUENCIES
+from previsa.tasks.outputs.report import details, write_report
+from previsa.tasks.outputs.report.figures import Figures
+from previsa.tasks.outputs.report.scores import by_period
 
 WARNING = '<b>sales.csv</b>: 2 rows look "odd" & were kept'
 PARTS = [

@@ -14,8 +14,8 @@ from support.postgres import free_port
 from support.sales import seasonal_sales
 from support.serving import Serve, living, wait_for
 
-from previsa.tasks.serving.servers import listen
-from previsa.tasks.workspace import Workspace
+from previsa.tasks.execution.servers import listen
+from previsa.tasks.storage.workspace import Workspace
 
 FLAGS = ["--horizon", 3, "--preset", "fast", "--jobs", 1]
 ODD_NAME = "<b>A|B</b> *new* [x](y)"

@@ -11,11 +11,11 @@ from support.postgres import postgres_server
 
 from previsa.errors import PrevisaError
 from previsa.settings import Settings
-from previsa.tasks.retries import is_transient
-from previsa.tasks.runs import Run
-from previsa.tasks.sql import update_sql
-from previsa.tasks.step import Output
-from previsa.tasks.workspace import locked_workspace
+from previsa.tasks.execution.retries import is_transient
+from previsa.tasks.outputs.sql_tables import update_sql
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.runs import Run
+from previsa.tasks.storage.workspace import locked_workspace
 
 ODD_COLUMN = 'Loja "A"; 5% :x'
 ODD = pd.DataFrame(

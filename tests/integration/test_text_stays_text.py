@@ -10,7 +10,7 @@ from prefect.artifacts import Artifact
 from support.runs import AWKWARD_NAMES
 from support.sales import seasonal_sales
 
-from previsa.tasks.escaping import unescape_formula
+from previsa.escaping import unescape_formula
 
 
 def test_names_survive_every_way_out_and_back_in(prefect_api, previsa_cli, monkeypatch):

@@ -8,11 +8,10 @@ import pytest
 
 from previsa.errors import DataError
 from previsa.settings.inputs import InputSettings
-from previsa.tasks.history import history_of
-from previsa.tasks.intake import read_sources
-from previsa.tasks.ledger import append_loads, read_ledger
-from previsa.tasks.ledger.posting import post_loads
 from previsa.tasks.reading import Habits, read_source
+from previsa.tasks.reading.exports import read_sources
+from previsa.tasks.storage.history import history_of
+from previsa.tasks.storage.ledger import append_loads, read_ledger
 from previsa.tasks.validation import validate_loads
 
 LEDGER = Path("ledger")
@@ -29,10 +28,8 @@ def write(content, name="sales.csv"):
 
 def preview(*sources, store=False, **flags):
     settings, ledger = InputSettings(**flags), read_ledger(LEDGER)
-    loads = validate_loads(
-        read_sources([str(source) for source in sources], ledger, settings), ledger, settings
-    )
-    draft = post_loads(ledger, loads, settings)
+    loads = read_sources([str(source) for source in sources], ledger.habits, settings)
+    draft = validate_loads(loads, ledger, settings)
     if store and draft.postings:
         LEDGER.mkdir(exist_ok=True)
         append_loads(LEDGER, draft.postings, draft.ledger)

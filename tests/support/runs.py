@@ -2,21 +2,20 @@
 
 import pandas as pd
 
-from previsa.models.batches import local_runner
-from previsa.models.overrides import override_table
+from previsa.models.overrides.adjustments import override_table
 from previsa.models.panel import Panel
-from previsa.models.periods import FREQUENCIES
+from previsa.models.panel.batches import local_runner
+from previsa.models.panel.periods import FREQUENCIES
 from previsa.settings import Settings
-from previsa.tasks.assembly import assemble
-from previsa.tasks.deciding import decide
-from previsa.tasks.forecasting import forecast
-from previsa.tasks.history import History
-from previsa.tasks.monitoring import monitor
+from previsa.tasks.decide import decide
+from previsa.tasks.monitor import monitor, record_forecasts
+from previsa.tasks.override import inherit, override
 from previsa.tasks.planning.plans import Plans, item_table
-from previsa.tasks.planning.steps import inherit
-from previsa.tasks.publishing import publish
-from previsa.tasks.step import Output
-from previsa.tasks.workspace import locked_workspace
+from previsa.tasks.publish import publish
+from previsa.tasks.storage.history import History
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.workspace import locked_workspace
+from previsa.tasks.tournament import forecast
 
 QUICK_MODELS = ["Naive", "SeasonalNaive", "RecentMean"]
 
@@ -37,11 +36,12 @@ def publish_runs(
             history = History(panel, attributes, list(keys), loaded)
             plans = Plans(item_table(items), override_table(overrides))
             monitoring, planned = monitor.fn(history, previous, settings), inherit.fn(history, plans)
-            tournament = forecast.fn(planned.panel, monitoring, previous, settings, local_runner())
-            accuracy = monitoring.output.tables["accuracy"]
-            decided = decide.fn(planned, tournament, plans, accuracy, settings, local_runner())
-            output = assemble(planned, monitoring, tournament, decided)
-            runs.append(publish.fn(output, history, workspace, settings))
+            tournament, modelled = forecast.fn(planned, monitoring, previous, settings, local_runner())
+            final = override.fn(planned, tournament, plans, monitoring.accuracy, settings)
+            decided = decide.fn(planned, tournament, final, settings, local_runner())
+            recorded = record_forecasts.fn(monitoring, planned.panel, tournament, final.forecasts)
+            output = history.output | monitoring.output | modelled | final.output | decided | recorded
+            runs.append(publish.fn(output, history, planned, workspace, settings))
     return runs
 
 

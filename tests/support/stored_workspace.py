@@ -9,7 +9,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from previsa.tasks.workspace import FORMAT
+from previsa.tasks.storage.workspace import FORMAT
 
 from .sales import DATA, seasonal_sales
 from .serving import clean_environment

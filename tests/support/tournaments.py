@@ -5,9 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 
-from previsa.models.batches import local_runner
 from previsa.models.panel import Panel
-from previsa.models.periods import MONTHLY
+from previsa.models.panel.batches import local_runner
+from previsa.models.panel.periods import MONTHLY
 from previsa.models.tournament import hold_tournament
 from previsa.settings.forecasting import ForecastSettings
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from previsa.tasks.escaping import escape_formula, escape_formulas, escape_markdown, unescape_formula
+from previsa.escaping import escape_formula, escape_formulas, escape_markdown, unescape_formula
 
 
 def random_texts(pieces, count=2000):

@@ -9,8 +9,8 @@ from statsforecast.models import WindowAverage
 from support.sales import seasonal_sales
 
 import previsa
-from previsa.models.frames import tidy_sales
-from previsa.models.periods import MONTHLY
+from previsa.models.panel.frames import tidy_sales
+from previsa.models.panel.periods import MONTHLY
 
 
 def naive(sales, **options):

@@ -1,0 +1,1 @@
+"""How good forecasts were: measures, the track record, comparisons and value added."""

@@ -1,0 +1,1 @@
+"""What planners know, applied to the forecasts."""

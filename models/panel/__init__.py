@@ -1,0 +1,5 @@
+"""Sales as one matrix, the calendar that it runs on, and the origins that it is forecast from."""
+
+from previsa.models.panel.panel import Panel
+
+__all__ = ["Panel"]

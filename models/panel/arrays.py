@@ -1,0 +1,45 @@
+"""Small operations on (series, time) matrices that are NaN before each series starts."""
+
+import numpy as np
+
+
+def average(values: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
+    """The mean of what is not NaN; NaN, and no warning, where there is nothing."""
+    known = ~np.isnan(values)
+    return ratio(np.where(known, values, 0).sum(axis), known.sum(axis))
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(bottom != 0, top / bottom, otherwise)
+
+
+def last(values: np.ndarray, count: int) -> np.ndarray:
+    """The last `count` periods, with NaN for those before the first."""
+    return windows(values, np.arange(len(values)), np.full(len(values), values.shape[1]), count)
+
+
+def windows(values: np.ndarray, rows: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
+    """For each row and end, the `length` periods before that end; NaN outside the matrix."""
+    columns = ends[:, None] + np.arange(-length, 0)
+    inside = (columns >= 0) & (columns < values.shape[1])
+    return np.where(inside, values[rows[:, None], np.clip(columns, 0, values.shape[1] - 1)], np.nan)
+
+
+def lagged(values: np.ndarray, lag: int) -> np.ndarray:
+    """Each period's value from `lag` periods before (after, if negative); NaN where there is none."""
+    return windows(
+        values, np.arange(len(values)), np.full(len(values), values.shape[1] - lag), values.shape[1]
+    )
+
+
+def median(values: np.ndarray) -> np.ndarray:
+    """Over the last axis, skipping NaN: several times as fast as nanmedian, and silent on empty rows."""
+    ordered = np.sort(values, axis=-1)
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    low, high = (np.take_along_axis(ordered, at, -1) for at in (np.maximum(count - 1, 0) // 2, count // 2))
+    return (low + high)[..., 0] / 2
+
+
+def ages(values: np.ndarray) -> np.ndarray:
+    return (~np.isnan(values)).sum(axis=1)

@@ -1,0 +1,114 @@
+"""Sorts series into demand classes, and prepares their history for fitting."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from previsa.models.panel.arrays import ages, average, lagged, last, ratio
+from previsa.models.panel.periods import Frequency
+from previsa.models.preparation.outliers import damp_outliers
+
+# The cut-offs of Syntetos, Boylan and Croston (2005).
+SPARSE_INTERVAL = 1.32
+ERRATIC_SQUARED_VARIATION = 0.49
+SHORT_PERIODS = 7
+# A first sale of this size after a run of zeros is a launch, not a slow mover's occasional order.
+LAUNCH_UNITS = 20
+
+
+class Family(IntEnum):
+    """Series that deserve the same candidates."""
+
+    REGULAR = 0
+    SPARSE = 1
+    PLAIN = 2  # too short or too constant to fit anything to
+    DEAD = 3
+
+
+@dataclass(frozen=True)
+class PreparedSales:
+    """What was known at one origin."""
+
+    values: np.ndarray  # (series, time): no negatives, outliers damped, NaN before the first sale
+    family: np.ndarray  # (series,) of Family
+    demand_class: np.ndarray  # (series,) of str
+
+
+def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> PreparedSales:
+    """Each row's result depends on that row alone."""
+    values = _from_launch(np.maximum(sales, 0))
+    recent = last(values, max(24, min(2 * frequency.periods_a_year, 182)))
+    sizes = np.where(recent > 0, recent, np.nan)
+    sparse = (ages(recent) >= SPARSE_INTERVAL * ages(sizes)) & ~_zeros_are_seasonal(values, frequency)
+    fitted = damp_outliers(values, sparse, frequency) if damp else values
+    sizes = np.where(recent > 0, last(fitted, recent.shape[1]), np.nan)
+    varied = average((sizes / average(sizes)[:, None] - 1) ** 2) >= ERRATIC_SQUARED_VARIATION
+    dead, short = _is_dead(values, frequency), ages(values) < SHORT_PERIODS
+    constant = ~(np.abs(np.diff(last(fitted, recent.shape[1]))) > 0).any(axis=1)
+    family = np.select(
+        [dead, short | constant, sparse], [Family.DEAD, Family.PLAIN, Family.SPARSE], Family.REGULAR
+    )
+    demand_class = np.select(
+        [dead, short, sparse & varied, sparse, varied],
+        ["dead", "short", "lumpy", "intermittent", "erratic"],
+        "smooth",
+    )
+    return PreparedSales(fitted, family, demand_class)
+
+
+def out_of_season(values: np.ndarray, steps: int, frequency: Frequency) -> np.ndarray:
+    """(series, step): the coming periods in which a seasonal product has sold nothing in any season."""
+    season, closed = frequency.season_length, np.zeros((len(values), steps), bool)
+    rows = np.flatnonzero((last(values, season) == 0).any(axis=1))
+    if len(rows):
+        seasons = last(values[rows], 4 * season).reshape(len(rows), 4, season)
+        never = ((seasons == 0).sum(axis=1) >= 2) & ~(seasons > 0).any(axis=1)
+        closed[rows] = (
+            never[:, np.arange(steps) % season] & _zeros_are_seasonal(values[rows], frequency)[:, None]
+        )
+    return closed
+
+
+def _from_launch(values: np.ndarray) -> np.ndarray:
+    """Drops the zeros before a product went on sale. A slow mover keeps them: they are its demand."""
+    sold = values > 0
+    on_sale = np.logical_or.accumulate(sold, axis=1)
+    count = sold.sum(axis=1)
+    steady = on_sale.sum(axis=1) < SPARSE_INTERVAL * count
+    launched = steady & ((count >= SHORT_PERIODS) | (np.nansum(values, axis=1) >= LAUNCH_UNITS * count))
+    # A long wait followed by sales may also be the start of a second season, but then `steady` is false.
+    return np.where(launched[:, None] & ~on_sale, np.nan, values)
+
+
+def _zeros_are_seasonal(values: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """Whether sales come and go at the same times each season, beyond what chance would give."""
+    season = frequency.season_length
+    recent = last(values, max(4 * season, 36))
+    sold = np.where(np.isnan(recent), np.nan, recent > 0)
+    pairs = ages(sold + lagged(sold, season))
+    same_time = _correlation(sold, lagged(sold, season))
+    # A product that merely stopped or started selling correlates at every lag, the half season too.
+    other_time = _correlation(sold, lagged(sold, season // 2))
+    return (same_time > 0.6) & (same_time > other_time + 0.4) & (same_time**2 * pairs > 7.5)
+
+
+def _correlation(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    one, other = one + 0 * other, other + 0 * one
+    one, other = one - average(one)[:, None], other - average(other)[:, None]
+    return ratio(average(one * other), np.sqrt(average(one**2) * average(other**2)), 0)
+
+
+def _is_dead(values: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """Never sold, or silent for longer than its own past makes credible."""
+    year = frequency.periods_a_year
+    sold = values > 0
+    silent = ~np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]
+    silence = (silent & ~np.isnan(values)).sum(axis=1)
+    count = sold.sum(axis=1)
+    idle_share = (ages(values) - silence - count + 1) / (ages(values) - silence + 2)
+    incredible = idle_share**silence < 1e-3
+    was_steady = (idle_share < 0.15) & (silence >= max(year // 4, 2))
+    silent_last_year = average(np.where(silent, lagged(values, year) == 0, np.nan)) > 0.5
+    stopped = incredible & ((silence >= year) | (was_steady & ~silent_last_year))
+    return (count == 0) | (silence >= 2 * year) | stopped

@@ -1,0 +1,66 @@
+"""Finds one-off peaks and dips, and damps them for fitting."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from previsa.models.panel.arrays import ages, lagged, median, ratio
+from previsa.models.panel.periods import Frequency
+
+FEWEST_PERIODS = 5
+FLAGGED_DEVIATIONS = 5.0
+KEPT_DEVIATIONS = 2.5
+# With no other year to compare it with, a peak may be a season: it must be this many times the level.
+UNCOMPARED_MULTIPLE = 8.0
+# A slow mover's sale is an outlier at this many times its next largest.
+SPARSE_MULTIPLE = 8.0
+
+
+def damp_outliers(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """`values`, which are not negative, with outliers pulled in. `sparse` marks rows with many zeros."""
+    if values.shape[1] < FEWEST_PERIODS:
+        return values
+    padded = np.pad(values, ((0, 0), (2, 2)), mode="reflect")
+    level = np.where(sparse[:, None], 0.0, median(sliding_window_view(padded, 5, axis=1)))
+    excess = values - level
+    deviation = _deviation(values, level)
+    runner_up = np.sort(np.nan_to_num(values), axis=1)[:, -2:-1]
+    flagged = np.where(
+        sparse[:, None],
+        (values > SPARSE_MULTIPLE * runner_up) & ((values > 0).sum(axis=1, keepdims=True) > 3),
+        np.abs(excess) > FLAGGED_DEVIATIONS * deviation,
+    )
+    flagged &= (ages(values) >= FEWEST_PERIODS)[:, None]
+    rows = np.flatnonzero(flagged.any(axis=1))
+    flagged[rows] &= _one_off(excess[rows], level[rows], deviation[rows], frequency)
+    bound = np.where(sparse[:, None], 2 * runner_up, level + np.sign(excess) * KEPT_DEVIATIONS * deviation)
+    return np.where(flagged, bound, values)
+
+
+def _deviation(values: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """A robust deviation of each period's noise, which grows with the level."""
+    change = np.abs(np.diff(values, axis=1))
+    in_units = median(change)[:, None]
+    as_share = median(ratio(change, level[:, 1:]))[:, None]
+    # The floor keeps the ordinary peaks of a season that is mostly zeros from standing out.
+    floor = 0.05 * np.fmax(level, median(np.where(values > 0, values, np.nan))[:, None])
+    return np.fmax(np.fmax(in_units, as_share * level), floor)
+
+
+def _one_off(
+    excess: np.ndarray, level: np.ndarray, deviation: np.ndarray, frequency: Frequency
+) -> np.ndarray:
+    """Whether nothing like each period's excess happened at the same time of another year or week."""
+    recurs, compared = np.zeros(excess.shape, bool), np.zeros(excess.shape, bool)
+    size = np.minimum(np.abs(excess), 10 * np.fmax(level, deviation))
+    for lag in _echo_lags(frequency):
+        for echo in (lagged(excess, lag), lagged(excess, -lag)):
+            recurs |= (echo * np.sign(excess) > 0.3 * size) & (np.abs(echo) > 0.1 * np.abs(excess))
+            compared |= ~np.isnan(echo)
+    return ~recurs & (compared | (excess > (UNCOMPARED_MULTIPLE - 1) * level))
+
+
+def _echo_lags(frequency: Frequency) -> list[int]:
+    """Holidays drift across weeks and weekdays, so neighbouring lags count there."""
+    if frequency.months:
+        return [frequency.season_length * years for years in (1, 2)]
+    return [51, 52, 53, 104, 105] if frequency.days == 7 else [7, 14, 364, 365, 366, 371]

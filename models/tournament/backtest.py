@@ -1,0 +1,113 @@
+"""Every candidate's forecasts from every origin, and the jobs that make them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from previsa.models.candidates import Learner, Local, Structural
+from previsa.models.panel import Panel
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.panel.origins import CONSECUTIVE, Origins
+from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, Trained, blocks_for
+from previsa.models.tournament.lineup import Entrant
+from previsa.models.tournament.pooling import LearnerJob, StructuralJob
+from previsa.models.tournament.state import RETRAIN_SHARE, TournamentState, as_kept
+from previsa.settings.forecasting import ForecastSettings
+
+# Series that share one structural prior. It is fixed, so that no number depends on the batch size.
+POOL_SERIES = 500
+BATCH_SECONDS = 2.0
+
+Job = LocalJob | StructuralJob | LearnerJob
+
+
+class Backtest:
+    def __init__(self, panel: Panel, origins: Origins, entrants: list[Entrant], settings: ForecastSettings):
+        self.panel, self.origins, self.entrants, self.settings = panel, origins, entrants, settings
+        self.launched = ~np.isnan(panel.values[:, origins.lengths - 1])
+        shape = (*self.launched.shape, origins.steps)
+        self.paths = {entrant.name: np.full(shape, np.nan) for entrant in entrants}
+        self.fallback = np.full(shape, np.nan)
+        self.family = np.full(self.launched.shape, -1)
+        self.failures: dict[tuple[int, str], Failure] = {}
+        self.trained: dict[str, Trained] = {}
+
+    def entered(self, *kinds: type) -> list[Entrant]:
+        return [entrant for entrant in self.entrants if isinstance(entrant.candidate, kinds)]
+
+    def pooled_paths(self) -> dict[str, np.ndarray]:
+        """These are kept for the next run: to make them again for one series would take the whole panel."""
+        return {entrant.name: self.paths[entrant.name] for entrant in self.entered(Structural, Learner)}
+
+    def restore_state(self, state: TournamentState) -> None:
+        self.paths.update({name: state.paths[name] for name in self.pooled_paths() if name in state.paths})
+        self.trained = dict(state.trained)
+
+    def fill(self, unknown: np.ndarray, contested: np.ndarray, run_batches: BatchRunner) -> None:
+        """Makes every forecast for the `unknown` (series, origin), and what the `contested` series lack."""
+        unknown = unknown & self.launched
+        lacking = (unknown | contested[:, None]) & self.launched & (self.family < 0)
+        # The longest jobs go first, so that the workers finish together.
+        jobs: list[Job] = [
+            *self._learner_jobs(unknown),
+            *self._structural_jobs(unknown),
+            *self._local_jobs(lacking),
+        ]
+        if jobs:
+            for job, fitted in zip(jobs, run_batches("Tournament", run_job, jobs), strict=True):
+                self._take(job, fitted)
+            self.paths.update({name: as_kept(paths) for name, paths in self.pooled_paths().items()})
+
+    def _take(self, job: Job, fitted: Fitted) -> None:
+        rows, at = np.nonzero(job.needed)
+        for name, paths in fitted.paths.items():
+            self.paths[name][job.rows[rows], at] = paths[rows, at]
+        if fitted.family is not None and fitted.fallback is not None:
+            self.family[job.rows[rows], at] = fitted.family[rows, at]
+            self.fallback[job.rows[rows], at] = fitted.fallback[rows, at]
+        self.failures.update(fitted.failures)
+        self.trained.update(fitted.trained)
+
+    def _learner_jobs(self, unknown: np.ndarray) -> Iterator[LearnerJob]:
+        sales, damp = self.panel.values, self.settings.damp_outliers
+        worthwhile = unknown.sum(axis=0) > RETRAIN_SHARE * self.launched.sum(axis=0)
+        for block in self.origins.blocks(CONSECUTIVE)[::-1]:
+            needed = unknown & worthwhile & np.isin(np.arange(len(self.origins)), block)
+            for entrant in self.entered(Learner):
+                job = LearnerJob(np.arange(len(sales)), sales, needed, self.origins, damp, entrant)
+                if job.is_feasible():
+                    yield replace(job, kept=self.trained.get(entrant.name)) if needed[:, -1].any() else job
+
+    def _structural_jobs(self, unknown: np.ndarray) -> Iterator[StructuralJob]:
+        entrants, damp = self.entered(Structural), self.settings.damp_outliers
+        pools = -(-len(unknown) // POOL_SERIES)
+        for rows in np.array_split(np.arange(len(unknown)), pools):
+            if entrants and unknown[rows].any():
+                yield StructuralJob(
+                    rows, self.panel.values[rows], unknown[rows], self.origins, damp, entrants
+                )
+
+    def _local_jobs(self, needed: np.ndarray) -> Iterator[LocalJob]:
+        entrants = self.entered(Local)
+        seconds = 0.001 * needed.sum(axis=1)
+        for entrant in entrants:
+            assert isinstance(entrant.candidate, Local)
+            fits = sum(needed[:, block].any(axis=1) for block in blocks_for(entrant.candidate, self.origins))
+            seconds += fits * entrant.candidate.seconds
+        for rows in batches(seconds, self.settings.batch_size):
+            sales, damp = self.panel.values[rows], self.settings.damp_outliers
+            yield LocalJob(rows, sales, needed[rows], self.origins, damp, entrants)
+
+
+def batches(seconds: np.ndarray, most: int) -> Iterator[np.ndarray]:
+    """The rows that cost anything, in batches of about BATCH_SECONDS and at most `most` rows."""
+    rows = np.flatnonzero(seconds)
+    if len(rows):
+        batch = (np.cumsum(seconds[rows]) - seconds[rows]) // BATCH_SECONDS
+        for part in np.split(rows, np.flatnonzero(np.diff(batch)) + 1):
+            yield from np.array_split(part, -(-len(part) // most))
+
+
+def run_job(job: Job) -> Fitted:
+    return job.run()

@@ -1,0 +1,1 @@
+"""How far sales may fall from a forecast."""

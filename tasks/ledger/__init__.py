@@ -1,6 +1,0 @@
-"""Every load that was ever stored, and the sales that they add up to."""
-
-from previsa.tasks.ledger.book import Ledger
-from previsa.tasks.ledger.storage import append_loads, read_ledger, withdraw_load
-
-__all__ = ["Ledger", "append_loads", "read_ledger", "withdraw_load"]

@@ -1,0 +1,129 @@
+"""Renders the report: one HTML file that holds its own styles, scripts and data."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from previsa.console import counted
+from previsa.models.evaluation.track_record import summarise
+from previsa.tasks.outputs.report import scores, wording
+from previsa.tasks.outputs.report.details import pack_details
+from previsa.tasks.outputs.report.explanation import DEMAND
+from previsa.tasks.outputs.report.figures import Figures
+from previsa.tasks.outputs.report.listings import listings
+from previsa.tasks.outputs.report.overview import LatestSales, Outlook, Revision
+from previsa.tasks.storage.runs import Run
+
+STYLES = ["uPlot.min.css", "report.css"]
+SCRIPTS = ["uPlot.iife.min.js", "format.js", "charts.js", "table.js", "series.js", "report.js"]
+
+
+def write_page(run: Run, target: Path) -> None:
+    figures = Figures.of(run)
+    script = f"/* uPlot\n{_asset('uPlot.LICENSE')}*/\n" + "\n".join(map(_asset, SCRIPTS))
+    page = (
+        _environment(figures)
+        .get_template("report.html")
+        .stream(
+            **_content(figures),
+            style=Markup("\n".join(map(_asset, STYLES))),
+            script=Markup(script),
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        )
+    )
+    page.dump(str(target), encoding="utf-8")
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _environment(figures: Figures) -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.tests["known"] = lambda value: bool(np.isfinite(value))
+    environment.filters |= {
+        "units": wording.units,
+        "percent": wording.percent,
+        "more_or_less": wording.more_or_less,
+        "counted": counted,
+        "period": lambda start: wording.period_name(start, figures.frequency),
+        "period_end": lambda start: wording.end_name(start, figures.frequency),
+        "during": lambda start: wording.during(start, figures.frequency),
+        "span": lambda periods: wording.span_name(periods, figures.frequency),
+    }
+    return environment
+
+
+def _content(figures: Figures) -> dict[str, Any]:
+    run, revision, latest = figures.run, Revision.of(figures), scores.Scores.latest(figures)
+    leaderboard = run.table("leaderboard").sort_values("weight", ascending=False, kind="stable")
+    alarms, orders = figures.alarms[figures.alarms["is_new"]], run.table("orders")
+    return {
+        "figures": figures,
+        "manifest": run.manifest,
+        "noun": figures.frequency.noun,
+        "outlook": Outlook.of(figures),
+        "revision": revision,
+        "sold": LatestSales.of(figures),
+        "alarms": alarms.to_dict("records"),
+        # A group's alarm repeats units of its series.
+        "at_stake": alarms.loc[alarms["level"] == "series", "units_at_stake"].sum(),
+        "score": latest.measure()
+        | {"periods": int(np.logical_or.accumulate(latest.scored).sum()), "is_backtest": latest.is_backtest},
+        "coverage": summarise(figures.freshest[figures.freshest["ds"].isin(figures.past[latest.scored])]),
+        "by_abc": scores.by_abc(figures, latest),
+        "by_step": scores.by_step(figures),
+        "value_added": run.table("value_added").query("scope == 'overridden'").set_index("stage"),
+        "checked": _checked(run.table("validation")),
+        "outliers": run.table("outliers"),
+        "models": _models(leaderboard),
+        "contested": leaderboard.query("selection == 'tournament'")["unique_id"].nunique(),
+        "classes": _demand_classes(figures),
+        "orders": orders,
+        "to_order": int((orders["order_now"] > 0).sum()),
+        "policies": _policies(run.table("simulation")),
+        "data": listings(figures, leaderboard, revision, latest),
+        "packs": pack_details(figures, leaderboard),
+    }
+
+
+def _checked(validation: pd.DataFrame) -> dict[str, Any]:
+    sources = validation["source"].unique().tolist()
+    return {"sources": sources, "checks": len(validation), "passed": int((validation["count"] == 0).sum())}
+
+
+def _models(leaderboard: pd.DataFrame) -> list[dict[str, Any]]:
+    by_model = leaderboard.assign(
+        led=~leaderboard["unique_id"].duplicated(), failed=leaderboard["status"].isin(["failed", "exploded"])
+    ).groupby("model", as_index=False)
+    table = by_model[["weight", "led", "failed"]].sum().query("weight > 0 or failed > 0")
+    table["weight"] /= leaderboard["unique_id"].nunique()
+    return table.sort_values("weight", ascending=False, kind="stable").to_dict("records")
+
+
+def _demand_classes(figures: Figures) -> list[dict[str, Any]]:
+    volume, classes = figures.forecast[: figures.count].sum(axis=1), figures.series["demand_class"]
+    return [
+        {"name": name, "meaning": meaning, "series": int(rows.sum()), "units": volume[rows].sum()}
+        for name, meaning in DEMAND.items()
+        if (rows := (classes == name).to_numpy()).any()
+    ]
+
+
+def _policies(simulation: pd.DataFrame) -> dict[str, dict[str, float]]:
+    totals = simulation.groupby("policy")[["demand", "served", "stockouts", "mean_stock"]].sum()
+    return totals.assign(fill_rate=totals["served"] / totals["demand"]).to_dict("index")

@@ -1,0 +1,109 @@
+"""The steps that read the planners' files, and lay what they say over the statistical forecasts."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from previsa.console import counted, log
+from previsa.models.evaluation.value_added import value_added
+from previsa.models.overrides.adjustments import Adjusted, ancestors, apply_overrides, inherit_history
+from previsa.models.panel.intervals import INTERVALS
+from previsa.models.stock.policy import extend, periods_needed
+from previsa.models.tournament import Tournament
+from previsa.settings import Settings
+from previsa.tasks.execution.step import step
+from previsa.tasks.planning.columns import Naming
+from previsa.tasks.planning.item_file import read_items
+from previsa.tasks.planning.override_file import read_overrides
+from previsa.tasks.planning.plans import Plans
+from previsa.tasks.planning.review import review_plans
+from previsa.tasks.storage.history import History
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.runs import Run
+
+
+@dataclass(frozen=True)
+class FinalForecast:
+    adjusted: Adjusted  # as far ahead as any order looks
+    items: pd.DataFrame  # a row for each series
+    output: Output
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        return self.output.tables["forecasts"]
+
+
+@step("Read plans")
+def read_plans(history: History, previous: Run | None, settings: Settings) -> Plans:
+    """The previous run's plans, with the files that this run was given. A bad file is refused here."""
+    plans = Plans.left_by(previous)
+    naming = Naming(history.keys, history.panel.frequency, history.panel.origin.weekday())
+    if settings.items:
+        plans = plans.with_items(*read_items(settings.items, naming, settings))
+    if settings.overrides:
+        plans = plans.with_overrides(*read_overrides(settings.overrides, plans.overrides, naming, settings))
+    return plans
+
+
+@step("Inherit histories")
+def inherit(history: History, plans: Plans) -> History:
+    """The history to forecast from. The `sales` table in it stays as it was."""
+    panel = inherit_history(history.panel, plans.overrides)
+    if len(panel.ids) == len(history.panel.ids):
+        return replace(history, panel=panel)
+    rows = {row["unique_id"]: row for row in history.attributes.to_dict("records")}
+    for heir, older in ancestors(plans.overrides).items():
+        sold = [name for name in older if name in rows]
+        if sold and heir not in rows:
+            keys = zip(history.keys, heir.split("/", len(history.keys) - 1), strict=False)
+            rows[heir] = rows[sold[0]] | dict(keys) | {"unique_id": heir}
+    attributes = pd.DataFrame([rows[name] for name in panel.ids], columns=history.attributes.columns)
+    return replace(history, panel=panel, attributes=attributes)
+
+
+@step("Override")
+def override(
+    planned: History, tournament: Tournament, plans: Plans, accuracy: pd.DataFrame, settings: Settings
+) -> FinalForecast:
+    """`planned` is the history that the tournament saw, with what successors inherit."""
+    panel, horizon = planned.panel, tournament.scale.shape[1]
+    unsold = set(panel.ids).difference(planned.output.tables["sales"]["unique_id"].unique())
+    plans = review_plans(plans, panel, unsold, horizon)
+    items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
+    # Orders may look past the horizon, and must see the phase-outs that lie there.
+    steps = periods_needed(items[items["lead_time"].notna()])
+    extended = extend(tournament.point, tournament.scale, steps, panel.frequency.season_length)
+    adjusted = apply_overrides(panel, *extended, plans.overrides, unsold)
+    tables = {
+        "forecasts": _final_forecasts(tournament.forecasts, adjusted.until(horizon)),
+        "value_added": value_added(accuracy),
+    }
+    metrics = _metrics(tables)
+    log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
+    return FinalForecast(adjusted, items, plans.output(panel.origin) | Output(tables, metrics=metrics))
+
+
+def _final_forecasts(forecasts: pd.DataFrame, adjusted: Adjusted) -> pd.DataFrame:
+    bounds = {
+        name: adjusted.follow(forecasts[name].to_numpy().reshape(adjusted.final.shape), level).ravel()
+        for name, level in INTERVALS.items()
+    }
+    return forecasts.assign(
+        forecast=adjusted.final.ravel(),
+        **bounds,
+        statistical=adjusted.statistical.ravel(),
+        reason=adjusted.reasons.ravel(),
+    )
+
+
+def _metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
+    forecasts, added = tables["forecasts"], tables["value_added"].dropna()
+    gains = {
+        f"value_added_{row.stage}": row.value_added for row in added[added["scope"] == "all"].itertuples()
+    }
+    return {
+        "forecasts": len(forecasts),
+        "forecast_total": float(forecasts["forecast"].sum()),
+        "overridden": int((forecasts["forecast"] != forecasts["statistical"]).sum()),
+        **gains,
+    }

@@ -1,0 +1,59 @@
+"""The step that makes a run visible, in one move."""
+
+from dataclasses import replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from uuid import uuid4
+
+from previsa.settings import Settings
+from previsa.tasks.execution.step import step
+from previsa.tasks.outputs.report import write_report
+from previsa.tasks.storage.atomic import discard, staged
+from previsa.tasks.storage.history import History
+from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.runs import Run, without_secrets
+from previsa.tasks.storage.workspace import Workspace
+
+
+@step("Publish")
+def publish(
+    output: Output, history: History, planned: History, workspace: Workspace, settings: Settings
+) -> Run:
+    """`planned` is `history` with what successors inherit."""
+    path, previous = workspace.next_run_path(), workspace.current()
+    manifest = {
+        "id": path.name,
+        "uid": uuid4().hex,
+        "previous": previous.id if previous else None,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "version": version("previsa"),
+        "origin": f"{history.panel.origin:%Y-%m-%d}",
+        "frequency": history.panel.frequency.name,
+        "keys": history.keys,
+        "fingerprint": history.fingerprint,
+        "settings": without_secrets(settings.model_dump(mode="json")),
+    }
+    output = replace(output, tables={name: planned.with_keys(table) for name, table in output.tables.items()})
+    with staged(path) as draft:
+        write_report(Run.write(draft, output, manifest))
+    switch_to(Run(path), workspace, settings)
+    discard(workspace.checkpoints)
+    return Run(path)
+
+
+def switch_to(run: Run, workspace: Workspace, settings: Settings) -> None:
+    """Makes `run` current, having noted what must follow it in case the process dies first."""
+    workspace.mark_pending("mlflow")
+    if settings.publish_to:
+        workspace.mark_pending("sql")
+    workspace.make_current(run)
+
+
+@step("Prune old runs")
+def prune(workspace: Workspace, settings: Settings) -> None:
+    """Each run carries the whole record of forecasts and alarms, so later runs need none of the old ones."""
+    if workspace.is_pending("mlflow"):
+        return  # its log is made up from the run folders
+    for run in workspace.runs()[: -settings.keep_runs]:
+        if run.path.name != workspace.current_id():
+            discard(run.path)

@@ -1,0 +1,1 @@
+"""The workspace on disk: its ledger, its runs, and writes that are whole or absent."""

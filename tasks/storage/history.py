@@ -1,0 +1,117 @@
+"""The sales history that a run works on."""
+
+import hashlib
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from previsa.console import counted, log
+from previsa.models.panel import Panel
+from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.storage.ledger.entries import Entry, load_id
+from previsa.tasks.storage.output import Output
+
+_VALIDATION_COLUMNS = ["load", "source", "check", "severity", "count", "summary", "examples"]
+
+
+@dataclass(frozen=True)
+class History:
+    panel: Panel  # closed periods only, and never negative
+    # One row a series, in the panel's order: unique_id, then the key and attribute columns, as text.
+    attributes: pd.DataFrame
+    keys: list[str]
+    output: Output  # the `sales` table, and what validation found
+
+    @property
+    def fingerprint(self) -> str:
+        hashes = pd.util.hash_pandas_object(self.panel.to_frame(), index=False)
+        return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
+
+    def with_keys(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Where several columns make the key, adds each as a column of its own."""
+        keys = [key for key in self.keys if key not in table] if len(self.keys) > 1 else []
+        if not keys or "unique_id" not in table:
+            return table
+        return table.merge(self.attributes[["unique_id", *keys]], "left", "unique_id", validate="many_to_one")
+
+
+def history_of(ledger: Ledger, reported_loads: int = 0) -> History:
+    """Carries what was found about the loads after the first `reported_loads`, or else about the latest."""
+    panel = _panel(ledger)
+    attributes = ledger.attributes.set_index("unique_id").reindex(pd.Index(panel.ids, name="unique_id"))
+    entries = [entry for entry in ledger.standing if entry.number > reported_loads] or ledger.standing[-1:]
+    warnings = [f"{e.source}: {found.brief}" for e in entries for found in e.findings if found.count]
+    tables = {
+        "sales": panel.to_frame(),
+        "validation": _validation_table(entries),
+        "loads": loads_table(ledger),
+        "lineage": ledger.lineage.astype({"unique_id": object}).assign(
+            load=lambda rows: rows["load"].map(
+                {entry.number: load_id(entry.number) for entry in ledger.entries}
+            )
+        ),
+    }
+    metrics = {"loads": float(len(ledger.standing)), "validation_warnings": float(len(warnings))}
+    return History(
+        replace(panel, values=np.maximum(panel.values, 0)),
+        attributes.reset_index(),
+        [key for key in ledger.habits.keys if key in attributes]
+        if len(ledger.habits.keys) > 1
+        else ledger.habits.keys,
+        Output(tables, metrics=metrics, warnings=_held_back(ledger) + warnings),
+    )
+
+
+def log_history(history: History) -> None:
+    panel = history.panel
+    first, last = (panel.frequency.label(period) for period in (panel.periods[0], panel.origin))
+    log.info(
+        "Sales: %s, %s, %s to %s",
+        counted(len(panel.ids), "series", "series"),
+        panel.frequency.name,
+        first,
+        last,
+    )
+
+
+def _panel(ledger: Ledger) -> Panel:
+    """Up to the last closed period, though nothing may have been sold in it."""
+    sales, last = ledger.sales, ledger.closed[1]
+    if sales["ds"].max() < last:
+        sales = pd.concat([sales, sales[:1].assign(ds=last, y=0.0)])
+    return Panel.from_frame(sales, ledger.frequency)
+
+
+def loads_table(ledger: Ledger) -> pd.DataFrame:
+    shown = ["source", "rows", "series", "first", "last", "grain", "fingerprint"]
+    rows = [
+        {"load": entry.id}
+        | {name: getattr(entry, name) for name in shown}
+        | {"withdrawn": entry.number in ledger.withdrawn}
+        for entry in ledger.entries
+    ]
+    table = pd.DataFrame(rows, columns=["load", *shown, "withdrawn"])
+    return table.astype({"first": "datetime64[ns]", "last": "datetime64[ns]"})
+
+
+def _validation_table(entries: list[Entry]) -> pd.DataFrame:
+    rows = [
+        asdict(found if found.count else replace(found, summary=""))
+        | {"load": entry.id, "source": entry.source, "examples": "\n".join(found.examples)}
+        for entry in entries
+        for found in entry.findings
+    ]
+    return pd.DataFrame(rows, columns=_VALIDATION_COLUMNS)
+
+
+def _held_back(ledger: Ledger) -> list[str]:
+    frequency, last = ledger.frequency, ledger.closed[1]
+    if ledger.lineage["ds"].max() <= last:
+        return []
+    return [
+        f"{frequency.label(frequency.shift(last, 1))} is held back as still in progress: its sales reach "
+        f"{max(ledger.last_day, ledger.rows['date'].max()):%Y-%m-%d}. A later load completes it. "
+        "If it is complete, load it again with --through "
+        f"{frequency.shift(last, 2) - pd.Timedelta(days=1):%Y-%m-%d}."
+    ]

@@ -1,0 +1,237 @@
+"""Works out what loads would do to the ledger, and what is wrong with that. Nothing is written here."""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from previsa.errors import DataError, SettingsError
+from previsa.models.panel.periods import DAILY, FREQUENCIES, WEEKLY, is_finer
+from previsa.settings.inputs import InputSettings
+from previsa.tasks.reading import Load
+from previsa.tasks.reading import vocabulary as v
+from previsa.tasks.reading.findings import EXAMPLES, Finding, few, listed, quoted
+from previsa.tasks.storage.ledger.book import Ledger
+from previsa.tasks.storage.ledger.entries import Entry, Posting
+from previsa.tasks.storage.ledger.restating import Restatement
+
+# Two files that share this much of their dates are parts of one export, or rival versions of it.
+_SAME_DATES = 0.8
+
+
+@dataclass
+class Draft:
+    """The ledger as it would be with some loads."""
+
+    ledger: Ledger  # with the loads
+    postings: list[Posting] = field(default_factory=list)  # the loads that are new
+    findings: list[list[Finding]] = field(default_factory=list)  # for each load given
+    known: list[tuple[Load, Entry]] = field(default_factory=list)  # the loads that were stored before
+
+    def with_findings(self, findings: Sequence[list[Finding]]) -> "Draft":
+        """Records what validation found, for each of the new loads."""
+        postings = [
+            replace(posting, entry=posting.entry.model_copy(update={"findings": found}))
+            for posting, found in zip(self.postings, findings, strict=True)
+        ]
+        ledger = copy(self.ledger)  # with the sums that it has cached
+        stored = self.ledger.entries[: len(self.ledger.entries) - len(postings)]
+        vars(ledger)["entries"] = (*stored, *(posting.entry for posting in postings))
+        return replace(self, ledger=ledger, postings=postings)
+
+
+def post_loads(ledger: Ledger, loads: Sequence[Load], settings: InputSettings) -> Draft:
+    draft = Draft(ledger)
+    together: list[Entry] = []
+    for load in loads:
+        _check_fit(draft.ledger, load, settings)
+        posting = Posting(_entry(draft.ledger, load, together, settings), load.totals, load.attributes)
+        twin = _loaded_before(draft.ledger, load)
+        if twin and not settings.replace:
+            draft.known.append((load, twin))
+            together.append(twin)
+            draft.findings.append([])
+            continue
+        after, restatement = draft.ledger.post(posting)
+        if twin and not _changed(restatement).any() and len(after.rows) == len(draft.ledger.rows):
+            draft.known.append((load, twin))
+            draft.findings.append([])
+            continue
+        draft.findings.append(
+            [
+                *_conflicts(draft.ledger, load, posting.entry, restatement, together),
+                *_effects(load, restatement),
+            ]
+        )
+        draft.ledger = after
+        draft.postings.append(posting)
+        together.append(posting.entry)
+    return draft
+
+
+def _loaded_before(ledger: Ledger, load: Load) -> Entry | None:
+    """The same sales, unless this very source has said otherwise since and now changes back."""
+    for entry in reversed(ledger.standing):
+        if entry.fingerprint == load.fingerprint:
+            return entry
+        if entry.source == load.name and entry.first <= load.first.date() and entry.last == load.last.date():
+            return None
+    return None
+
+
+def _entry(ledger: Ledger, load: Load, together: list[Entry], settings: InputSettings) -> Entry:
+    clock, habits = load.clock, load.habits
+    apart = [
+        other
+        for other in ledger.standing
+        if clock
+        and other.starts_at
+        and other.ends_at
+        and other.first <= clock.end.date()
+        and other.last >= clock.start.date() - pd.Timedelta(days=1)
+        if other.ends_at < clock.start or other.starts_at > clock.end
+    ]
+    return Entry(
+        number=len(ledger.entries) + 1,
+        source=load.name,
+        loaded=datetime.now(UTC).replace(microsecond=0),
+        fingerprint=load.fingerprint,
+        rows=len(load.rows),
+        series=len(load.ids),
+        grain=load.grain.name,
+        frequency=load.frequency.name,
+        first=load.first.date(),
+        last=load.last.date(),
+        last_is_sure=load.through is not None or load.grain != DAILY,
+        starts_at=clock.start.to_pydatetime() if clock else None,
+        ends_at=clock.end.to_pydatetime() if clock else None,
+        starts_late=bool(clock and clock.starts_late),
+        itemised=load.layout.itemised,
+        replaces_all=settings.replace,
+        adds_to=[other.number for other in apart + (together if settings.sum_repeats else [])],
+        keys=habits.keys,
+        date_column=habits.date,
+        quantity_column=habits.quantity,
+        decimal=habits.decimal,
+        date_order=habits.date_order,
+        findings=[],
+    )
+
+
+def _check_fit(ledger: Ledger, load: Load, settings: InputSettings) -> None:
+    """Refuses a load of a grain or a key that cannot be added to what is stored."""
+    grain, frequency = load.grain, load.frequency
+    if is_finer(frequency, grain):
+        raise DataError(
+            f"{load.name} has {grain.name} totals, which cannot be split into {frequency.noun}s. "
+            f"Load finer sales, or use --freq {grain.name} in a new workspace."
+        )
+    for other in ledger.standing:
+        grains = {grain, FREQUENCIES[other.grain]}
+        if WEEKLY in grains and any(each.months for each in grains):
+            raise DataError(
+                f"{load.name} has {grain.name} totals and {other.source} has {other.grain} ones. "
+                "Weeks do not fit into months: load one kind, or daily sales."
+            )
+    weeks = [entry.first.weekday() for entry in ledger.standing if entry.grain == WEEKLY.name]
+    weeks += [ledger.weekday] if ledger.standing and frequency == WEEKLY else []
+    if grain == WEEKLY and weeks and weeks[0] != load.first.weekday():
+        raise DataError(
+            f"{load.name}: its weeks start on a {load.first:%A}, and the stored ones on another day."
+        )
+    usual = ledger.habits.keys
+    if usual and len(usual) != len(load.keys) and not np.isin(load.ids, ledger.attributes["unique_id"]).any():
+        raise (SettingsError if settings.key else DataError)(
+            f"{load.name}: its series are named by {listed(load.keys) or 'nothing'}, and the stored ones by "
+            f"{listed(usual)}.\nGive the same columns with --key, or use another --workspace."
+        )
+
+
+def _changed(restatement: Restatement) -> np.ndarray:
+    return ~np.isclose(restatement.replaced["was"], restatement.replaced["now"], rtol=1e-12, atol=1e-9)
+
+
+def _conflicts(
+    before: Ledger, load: Load, entry: Entry, restatement: Restatement, together: list[Entry]
+) -> Iterator[Finding]:
+    """Signs that a load is not a restatement, but other sales under the same names."""
+    replaced, changed = restatement.replaced, _changed(restatement)
+    stored = before.attributes.set_index("unique_id")
+    given = load.attributes.set_index("unique_id")
+    for column in given.columns.intersection(stored.columns):
+        if v.is_called(column, v.PLACE) and not entry.replaces_all:
+            pairs = pd.concat([stored[column], given[column]], axis=1, join="inner").dropna()
+            moved = pairs[
+                (pairs.iloc[:, 0] != pairs.iloc[:, 1]) & pairs.index.isin(replaced["unique_id"][changed])
+            ]
+            flags = " ".join(f"--key {quoted(key)}" for key in (column, *load.keys))
+            summary = (
+                f"it would overwrite the sales of another {quoted(column)}. To keep them apart, "
+                "load all files "
+                f"into a new workspace with {flags}. If the series have moved, give --replace."
+            )
+            yield Finding(
+                "other_place", "error", len(moved), summary, few(listed(row) for row in moved.itertuples())
+            )
+    for other in together:
+        theirs = (replaced["load"] == other.number).to_numpy()
+        shared = min(other.last, entry.last) - max(other.first, entry.first)
+        same_dates = shared >= _SAME_DATES * (max(other.last, entry.last) - min(other.first, entry.first))
+        if same_dates and theirs.sum() > 1 and changed[theirs].mean() > 0.5 and not entry.replaces_all:
+            summary = (
+                f"{other.source} has other quantities for the same series and dates. "
+                "To add the files up, give "
+                "--sum-repeats. If this one corrects it, give --replace, or load them in two runs."
+            )
+            yield Finding(
+                "rival_files",
+                "error",
+                int(changed[theirs].sum()),
+                summary,
+                _changes(replaced[theirs & changed]),
+            )
+    lookalikes = {_loosely(name): name for name in stored.index.difference(given.index)}
+    renamed = [
+        (lookalikes[_loosely(new)], new)
+        for new in given.index.difference(stored.index)
+        if _loosely(new) in lookalikes
+    ]
+    summary = (
+        "new series differ from stored ones only in case or leading zeros, and were kept apart from them."
+    )
+    yield Finding("lookalikes", "warning", len(renamed), summary, few(map(listed, renamed)))
+
+
+def _loosely(name: str) -> str:
+    return "/".join(part.lstrip("0") for part in v.fold(name).split("/"))
+
+
+def _effects(load: Load, restatement: Restatement) -> Iterator[Finding]:
+    changed = restatement.replaced[_changed(restatement)]
+    yield Finding("restated", "warning", len(changed), "stored sales were restated.", _changes(changed))
+    summaries = {
+        "unmentioned": "stored sales on its dates are not in it, and were kept. Give --replace to drop them.",
+        "ignored": "rows cover only a part of a period that is stored whole, and were not used.",
+    }
+    for check, rows in (("unmentioned", restatement.unmentioned), ("ignored", restatement.ignored)):
+        examples = [
+            f"{quoted(row.unique_id)} on {row.date:%Y-%m-%d}: {row.y:.10g}"
+            for row in rows[:EXAMPLES].itertuples()
+        ]
+        yield Finding(check, "warning", len(rows), summaries[check], examples)
+    if load.grain == WEEKLY and load.frequency != WEEKLY:
+        summary = f"weeks that lie in two {load.frequency.noun}s were split between them by days."
+        yield Finding("split_weeks", "warning", 1, summary)
+
+
+def _changes(rows: pd.DataFrame) -> list[str]:
+    largest = rows.loc[
+        (rows["now"] - rows["was"]).abs().sort_values(ascending=False, kind="stable").index[:EXAMPLES]
+    ]
+    return [
+        f"{quoted(row.unique_id)} on {row.date:%Y-%m-%d}: {row.was:.10g} became {row.now:.10g}"
+        for row in largest.itertuples()
+    ]

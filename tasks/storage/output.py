@@ -1,0 +1,28 @@
+"""What a step contributes to the run that is published."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Output:
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Frames for the next run alone: they are no part of the public interface.
+    state: dict[str, pd.DataFrame] = field(default_factory=dict)
+    metrics: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __or__(self, other: "Output") -> "Output":
+        return Output(
+            self.tables | other.tables,
+            self.state | other.state,
+            self.metrics | other.metrics,
+            self.warnings + other.warnings,
+        )
+
+
+def prefixed(prefix: str, state: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """State frames under the names that `Run.state(prefix)` finds them by."""
+    return {f"{prefix}.{name}": frame for name, frame in state.items()}

@@ -1,1 +1,0 @@
-"""Tells MLflow and Prefect about a published run."""

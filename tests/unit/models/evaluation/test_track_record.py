@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from previsa.models.evaluation import track_record
+from previsa.models.panel import Panel
+from previsa.models.panel.periods import FREQUENCIES, MONTHLY
+
+SALES = pd.DataFrame(
+    {"unique_id": "A", "ds": pd.date_range("2020-01-01", periods=16, freq="MS"), "y": np.arange(16.0)}
+)
+PANEL = Panel.from_frame(SALES, MONTHLY)
+
+
+def publish(issued, months, value):
+    panel = PANEL.until(PANEL.periods[months - 1])
+    columns = dict.fromkeys(["forecast", "statistical", *track_record.INTERVALS], value)
+    return track_record.issue(
+        issued, pd.DataFrame({"unique_id": "A", "ds": panel.future(2), **columns}), panel
+    )
+
+
+def test_accuracy_sets_each_published_forecast_beside_its_actual():
+    issued = publish(publish(track_record.nothing_issued(), 14, 10.0), 15, 12.0)
+    accuracy = track_record.score(issued, PANEL)
+    columns = ["step", "y", "forecast", "naive", "seasonal_naive"]
+    assert accuracy[columns].to_numpy().tolist() == [
+        [1, 14, 10, 13, 2],
+        [1, 15, 12, 14, 3],
+        [2, 15, 10, 13, 3],
+    ]
+    summary = track_record.summarise(track_record.freshest(accuracy))
+    assert (summary["wape"], summary["bias"]) == pytest.approx((7 / 29, 7 / 29))
+
+
+def test_a_second_run_from_the_same_origin_replaces_the_first():
+    issued = publish(publish(track_record.nothing_issued(), 14, 10.0), 14, 11.0)
+    assert issued["forecast"].tolist() == [11, 11]
+
+
+@pytest.mark.parametrize("frequency", FREQUENCIES.values(), ids=FREQUENCIES)
+def test_distance_undoes_shift(frequency):
+    start = pd.Timestamp("2019-10-01")
+    assert frequency.distance(start, pd.Series(frequency.periods(start, 200))).tolist() == list(range(200))
