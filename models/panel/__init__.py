@@ -1,5 +1,5 @@
 """Sales as one matrix, the calendar that it runs on, and the origins that it is forecast from."""
 
-from previsa.models.panel.panel import Panel
+from previsa.models.panel.panel import Driver, Panel
 
-__all__ = ["Panel"]
+__all__ = ["Driver", "Panel"]

@@ -1,11 +1,26 @@
 """Sales as one matrix, the form that the mathematics works on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from previsa.models.panel.periods import Frequency
+
+
+@dataclass(frozen=True)
+class Driver:
+    """Something that explains sales. A column of labels is one flag for each, named `column=label`."""
+
+    name: str
+    kind: Literal["price", "number", "flag"]  # a flag holds the share of the period in which it was on
+    # (series, time), or (1, time) if all share it. It starts with the panel's first period, runs on past the
+    # last as far as there is a plan, and is NaN where no value is known.
+    values: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Driver":
+        return self if len(self.values) == 1 else replace(self, values=self.values[rows])
 
 
 @dataclass(frozen=True)
@@ -16,6 +31,12 @@ class Panel:
     periods: pd.DatetimeIndex  # (time,)
     values: np.ndarray  # (series, time); NaN before a series' launch, and nowhere else
     frequency: Frequency
+    # (series, time): the share of each period in which the item could be sold. At 0 its demand is unknown,
+    # and under 1 its sales are a lower bound. None if it always could.
+    available: np.ndarray | None = None
+    drivers: tuple[Driver, ...] = ()
+    # By key or attribute column, (series,) of str; "" where a series has no value.
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def from_frame(cls, sales: pd.DataFrame, frequency: Frequency) -> "Panel":
@@ -40,12 +61,29 @@ class Panel:
         """The last period with sales, which forecasts start from."""
         return self.periods[-1]
 
+    @property
+    def observed(self) -> np.ndarray:
+        """`values` where sales show the whole demand, and NaN elsewhere: only these may be scored."""
+        return self.values if self.available is None else np.where(self.available >= 1, self.values, np.nan)
+
     def future(self, horizon: int) -> pd.DatetimeIndex:
         return self.frequency.periods(self.frequency.shift(self.origin, 1), horizon)
 
     def until(self, last: pd.Timestamp) -> "Panel":
         """The panel as it stood when `last` was its last period."""
         known = self.periods <= last
-        values = self.values[:, known]
-        launched = ~np.isnan(values[:, -1])
-        return replace(self, ids=self.ids[launched], periods=self.periods[known], values=values[launched])
+        available = None if self.available is None else self.available[:, known]
+        earlier = replace(
+            self, periods=self.periods[known], values=self.values[:, known], available=available
+        )
+        return earlier.take(np.flatnonzero(~np.isnan(earlier.values[:, -1])))
+
+    def take(self, rows: np.ndarray) -> "Panel":
+        return replace(
+            self,
+            ids=self.ids[rows],
+            values=self.values[rows],
+            available=None if self.available is None else self.available[rows],
+            drivers=tuple(driver.take(rows) for driver in self.drivers),
+            attributes={name: labels[rows] for name, labels in self.attributes.items()},
+        )

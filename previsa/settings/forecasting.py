@@ -1,4 +1,4 @@
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -24,6 +24,16 @@ class ForecastSettings(Section):
     )
     damp_outliers: bool = Field(
         default=True, description="Whether one-off peaks and dips are pulled in before fitting."
+    )
+    holidays: str | None = Field(
+        default=None, description="Country whose holidays move sales, as BR, or with a subdivision, as DE-BY."
+    )
+    groups: list[str] = Field(
+        default=[],
+        description="Level to forecast and reconcile: a column, several as state/purpose, or total.",
+    )
+    quantiles: list[Annotated[float, Field(gt=0, lt=1)]] = Field(
+        default=[], description="Quantile to publish in a column such as q0.9."
     )
     jobs: int | None = Field(default=None, ge=1, description="Worker processes; one a core if not given.")
     batch_size: int = Field(

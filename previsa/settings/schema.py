@@ -3,17 +3,31 @@
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
 
+from previsa.settings.drivers import DriverSettings
 from previsa.settings.forecasting import ForecastSettings
 from previsa.settings.inputs import InputSettings
 from previsa.settings.monitoring import MonitorSettings
 from previsa.settings.production import ProductionSettings, ServeSettings
 from previsa.settings.stock import StockSettings
 
-SECTIONS = (InputSettings, ForecastSettings, MonitorSettings, StockSettings, ProductionSettings)
+SECTIONS = (
+    InputSettings,
+    DriverSettings,
+    ForecastSettings,
+    MonitorSettings,
+    StockSettings,
+    ProductionSettings,
+)
 
 
 class Settings(
-    InputSettings, ForecastSettings, MonitorSettings, StockSettings, ProductionSettings, ServeSettings
+    InputSettings,
+    DriverSettings,
+    ForecastSettings,
+    MonitorSettings,
+    StockSettings,
+    ProductionSettings,
+    ServeSettings,
 ):
     """Everything that a run can be told. Make one with `load_settings`."""
 
