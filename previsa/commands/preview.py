@@ -6,6 +6,7 @@ from pathlib import Path
 
 from previsa.commands import add_settings, settings_from
 from previsa.console import log
+from previsa.settings.drivers import DriverSettings
 from previsa.settings.inputs import InputSettings
 
 
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="Show the history that loading into this workspace would make.",
     )
-    add_settings(parser, InputSettings)
+    add_settings(parser, InputSettings, DriverSettings)
 
 
 def execute(arguments: argparse.Namespace) -> None:

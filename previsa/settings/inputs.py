@@ -3,6 +3,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from previsa.settings.drivers import DriverSettings
 from previsa.settings.section import Section
 
 
@@ -35,6 +36,19 @@ class InputSettings(Section):
     accept_gaps: bool = Field(
         default=False, description="Read a period that is missing for every series as zero sales."
     )
+    where: list[str] = Field(
+        default=[], description="Rows to keep, as status=Shipped or channel!=Intercompany."
+    )
+    units: list[str] = Field(
+        default=[],
+        description="Single units in a unit of measure, as CS=12, or its column in the items: CS=pack_size.",
+    )
+    fiscal_year: str | None = Field(
+        default=None, description="A fiscal year's name and first month, as 2023=2023-04."
+    )
+    year_to_date: bool | None = Field(
+        default=None, description="Whether quantities are running totals of the year, to take differences of."
+    )
     sum_repeats: bool = Field(default=False, description="Add up repeated rows instead of refusing them.")
     replace: bool = Field(
         default=False, description="Let a load replace all that is stored for its dates, for every series."
@@ -43,3 +57,11 @@ class InputSettings(Section):
         default=[],
         description="Your own Great Expectations checks: tables of a type, its arguments and a severity.",
     )
+
+
+class ReadSettings(InputSettings, DriverSettings):
+    """All that reading sales depends on: a column that is named as a driver plays no other part."""
+
+    @property
+    def driver_columns(self) -> list[str]:
+        return [*self.drivers, *([self.available] if self.available else [])]

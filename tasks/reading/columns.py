@@ -3,9 +3,10 @@
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.dates import month_number, spelling_of
+from previsa.tasks.reading.driver_columns import find_drivers
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import rewrite, sample
 from previsa.tasks.reading.load import Habits, Layout
@@ -18,35 +19,38 @@ class NoSalesError(DataError):
     """A table without dates or quantities, as a workbook's other sheets are."""
 
 
-def lay_out(table: Table, settings: InputSettings, habits: Habits) -> tuple[Table, Layout]:
+def lay_out(table: Table, settings: ReadSettings, habits: Habits) -> tuple[Table, Layout]:
     """The table with one row a sale, and the part that each column plays."""
+    drivers = find_drivers(table, settings)
     long = unpivot_periods(table)
     if long and (long.cells[PERIOD].nunique() > 1 or not _has_named_dates(table)):
-        return long, Layout([PERIOD], VALUE, _labels(long, [PERIOD, VALUE]))
+        drivers = find_drivers(long, settings)
+        labels = _labels(long, [PERIOD, VALUE, *drivers.values()])
+        return long, Layout([PERIOD], VALUE, labels, drivers=drivers)
     dates = _date_columns(table, settings.date, habits.date)
     told_keys = [table.require(key, "--key") for key in settings.key]
     others = [
         column
         for column in table.columns
-        if column not in (*dates, *told_keys) and (table.cells[column] != "").any()
+        if column not in (*dates, *told_keys, *drivers.values()) and (table.cells[column] != "").any()
     ]
     figures = [column for column in others if _may_be_quantity(table, column)]
     if settings.quantity:
         quantity = table.require(settings.quantity, "--quantity")
     elif not told_keys and _has_series_across(table, dates, others, figures):
         long = unpivot_series(table, [column for column in table.columns if column not in figures])
-        return long, Layout(dates, VALUE, [SERIES], keys=[SERIES])
+        return long, Layout(dates, VALUE, [SERIES], keys=[SERIES], drivers=drivers)
     else:
         quantity = (habits.quantity and table.find(habits.quantity)) or _quantity_column(
             table, others, figures
         )
     document = next((column for column in others if _numbers_documents(table, column)), None)
-    labels = _labels(table, [*dates, quantity, document])
+    labels = _labels(table, [*dates, quantity, document, *drivers.values()])
     if table.sheet and not document:
         table = fill_outline(
             table, [c for c in labels if table.columns.index(c) < table.columns.index(dates[0])]
         )
-    return table, Layout(dates, quantity, labels, document)
+    return table, Layout(dates, quantity, labels, document, drivers=drivers)
 
 
 def date_text(table: Table, columns: list[str]) -> pd.Series:

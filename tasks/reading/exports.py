@@ -7,13 +7,13 @@ import pyarrow as pa
 
 from previsa.console import counted, log
 from previsa.errors import DataError, SettingsError
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Habits, Load, read_source
 from previsa.tasks.reading.findings import listed, quoted
 from previsa.tasks.reading.vocabulary import PLACE, is_called
 
 
-def read_sources(sources: Sequence[str], habits: Habits, settings: InputSettings) -> list[Load]:
+def read_sources(sources: Sequence[str], habits: Habits, settings: ReadSettings) -> list[Load]:
     """`habits` are those of the stored loads."""
     if habits.frequency and settings.freq not in (None, habits.frequency.name):
         raise SettingsError(
@@ -30,7 +30,7 @@ def read_sources(sources: Sequence[str], habits: Habits, settings: InputSettings
     return loads
 
 
-def _read_all(sources: Sequence[str], settings: InputSettings, habits: Habits) -> list[Load]:
+def _read_all(sources: Sequence[str], settings: ReadSettings, habits: Habits) -> list[Load]:
     loads: list[Load] = []
     refusals = []
     for source in sources:

@@ -36,6 +36,7 @@ class Layout:
     document: str | None = None  # the column of invoice numbers
     keys: list[str] = field(default_factory=list)
     itemised: bool = False  # rows are single sales, to be added up
+    drivers: dict[str, str] = field(default_factory=dict)  # the column of each setting's name that is here
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Load:
     grain: Frequency  # of the rows
     frequency: Frequency  # to forecast at
     through: pd.Timestamp | None = None  # the last day covered, if it was told
+    likely_drivers: tuple[str, ...] = ()  # columns that were passed over, and look like drivers
+    likely_available: tuple[str, ...] = ()  # or like the column that says what could be sold
 
     @property
     def name(self) -> str:

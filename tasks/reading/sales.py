@@ -20,11 +20,12 @@ from previsa.models.panel.periods import (
     period_starts,
     usual_weekday,
 )
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.columns import NoSalesError, date_text, lay_out
 from previsa.tasks.reading.damage import find_damage
 from previsa.tasks.reading.dates import DateHints, Dates, parse_dates
+from previsa.tasks.reading.driver_columns import passed_over
 from previsa.tasks.reading.findings import Finding, listed, quoted
 from previsa.tasks.reading.grid import Grid, compact, sample
 from previsa.tasks.reading.keys import find_keys, name_series
@@ -37,7 +38,7 @@ from previsa.tasks.reading.totals import find_totals
 _CENTS = re.compile(r"\d([.,])\d\d?\D*$")
 
 
-def read_source(source: str, settings: InputSettings, habits: Habits) -> list[Load]:
+def read_source(source: str, settings: ReadSettings, habits: Habits) -> list[Load]:
     loads, refusals = [], []
     for grids in open_source(source, settings):
         try:
@@ -50,7 +51,7 @@ def read_source(source: str, settings: InputSettings, habits: Habits) -> list[Lo
     return loads
 
 
-def _find_sales(grids: list[Grid], settings: InputSettings, habits: Habits) -> tuple[Table, Layout]:
+def _find_sales(grids: list[Grid], settings: ReadSettings, habits: Habits) -> tuple[Table, Layout]:
     name, sheets = grids[0].name, [grid.sheet for grid in grids if grid.sheet]
     if settings.sheet and sheets:
         grids = [grid for grid in grids if (grid.sheet or "").casefold() == settings.sheet.casefold()]
@@ -77,7 +78,7 @@ def _find_sales(grids: list[Grid], settings: InputSettings, habits: Habits) -> t
     return found[0]
 
 
-def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: Habits) -> Load:
+def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Habits) -> Load:
     last_column = layout.quantity if table.headings is not None else table.columns[-1]
     layout, key_names = _known_keys(table, layout, settings, habits)
     dates, numbers = _parse(table, layout, settings, habits)
@@ -108,7 +109,9 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
     assert learnt.frequency is not None
     rows = pd.DataFrame({"unique_id": ids, "ds": days, "y": numbers.values})
     through = pd.Timestamp(settings.through) if settings.through else None
-    load = Load(table, layout, rows, attributes, learnt, grain, learnt.frequency, through)
+    load = Load(
+        table, layout, rows, attributes, learnt, grain, learnt.frequency, through, *passed_over(table, layout)
+    )
     if days.notna().any() and not dates.doubt:
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
         load = _without_blanks(_without_unfinished(load), settings.accept_gaps)
@@ -118,14 +121,14 @@ def _read_table(table: Table, layout: Layout, settings: InputSettings, habits: H
 def _without_spare_columns(load: Load) -> Load:
     """Frees their memory. The others are copied, since their blocks lie in the same pages."""
     layout, table = load.layout, load.table
-    needed = (*layout.keys, *layout.dates, layout.quantity)
+    needed = (*layout.keys, *layout.dates, layout.quantity, *layout.drivers.values())
     kept = [column for column in table.columns if column in needed or v.is_called(column, v.PLACE)]
     cells = pd.DataFrame({column: compact(table.cells[column]) for column in kept}, copy=False)
     return replace(load, table=replace(table, cells=cells))
 
 
 def _known_keys(
-    table: Table, layout: Layout, settings: InputSettings, habits: Habits
+    table: Table, layout: Layout, settings: ReadSettings, habits: Habits
 ) -> tuple[Layout, list[str]]:
     """The keys that were told or used before, with the names to store them under."""
     if layout.keys:
@@ -141,7 +144,7 @@ def _known_keys(
     return replace(layout, keys=told), told
 
 
-def _parse(table: Table, layout: Layout, settings: InputSettings, habits: Habits) -> tuple[Dates, Numbers]:
+def _parse(table: Table, layout: Layout, settings: ReadSettings, habits: Habits) -> tuple[Dates, Numbers]:
     weeks = len(layout.dates) == 1 and bool(v.words(layout.dates[0]) & v.WEEK)
     hints = DateHints(
         settings.date_order, habits.date_order, habits.grain, weeks, layout.document is not None
@@ -163,7 +166,7 @@ def _mark_of_other_figures(table: Table, layout: Layout) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _grain(dates: Dates, layout: Layout, settings: InputSettings, habits: Habits) -> Frequency:
+def _grain(dates: Dates, layout: Layout, settings: ReadSettings, habits: Habits) -> Frequency:
     days = pd.Series(dates.values).dropna()
     if days.empty or dates.spelling.grain not in (DAILY, MONTHLY):
         return dates.spelling.grain

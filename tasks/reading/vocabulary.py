@@ -100,6 +100,17 @@ OTHER_FIGURE = RETURNS | _set(
     "presupuesto weight peso poids gewicht average avg mean media moyenne durchschnitt ytd per pack promo "
     "promotion ly prior previous"
 )
+DRIVER = _set(
+    "price unitprice preco precio prix preis einzelpreis verkaufspreis discount desconto descuento remise "
+    "rabatt markdown promo promos promotion promotions onpromotion promocao promocion aktion werbung "
+    "campaign campanha campana campagne kampagne deal feat feature display coupon offer oferta holiday "
+    "holidays isholiday feriado festivo ferie feiertag event evento temperature temperatura temperatur"
+)
+AVAILABLE = _set(
+    "available availability instock isopen open onshelf listed disponivel disponibilidade disponible "
+    "disponibilidad disponibilite enstock emestoque aberto aberta abierto abierta ouvert verfugbar "
+    "verfugbarkeit lieferbar auflager geoffnet"
+)
 
 DAY = _set("day dia jour tag weekday dayofweek wochentag")
 WEEK = _set("week wk semana semaine woche kw kalenderwoche")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.findings import Finding, refuse_errors
 from previsa.tasks.storage.ledger import Ledger
@@ -15,7 +15,7 @@ from previsa.tasks.validation.oddities import find_oddities
 _BASIC = {"spelling", "date", "series", "future", "header"}
 
 
-def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: InputSettings) -> Draft:
+def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings) -> Draft:
     """The ledger with the loads, and what was found about them. Raises DataError if any of it is an error."""
     found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
     failed = {finding.check for findings in found for finding in findings if finding.refuses}
@@ -42,7 +42,7 @@ def _by_source(loads: Sequence[Load], found: list[list[Finding]]) -> list[tuple[
 
 
 def _check_history(
-    before: Ledger, after: Ledger, load: Load, settings: InputSettings, failed: bool
+    before: Ledger, after: Ledger, load: Load, settings: ReadSettings, failed: bool
 ) -> list[Finding]:
     findings = list(check_periods(before, after, load, settings.accept_gaps))
     if failed or any(finding.refuses for finding in findings):

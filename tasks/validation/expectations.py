@@ -12,7 +12,7 @@ import pandas as pd
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.panel.periods import DAY
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.execution.telemetry import turn_off_telemetry
 from previsa.tasks.reading import Load, limits
 from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
@@ -33,7 +33,7 @@ class Check:
     severity: Severity = "error"
 
 
-def check_rows(load: Load, settings: InputSettings) -> list[Finding]:
+def check_rows(load: Load, settings: ReadSettings) -> list[Finding]:
     # Codes, because Great Expectations would turn millions of ids into Python strings.
     codes = load.rows["unique_id"].cat.codes
     findings = _run(
@@ -45,7 +45,7 @@ def check_rows(load: Load, settings: InputSettings) -> list[Finding]:
     return findings
 
 
-def _own_checks(load: Load, settings: InputSettings) -> Iterator[Check]:
+def _own_checks(load: Load, settings: ReadSettings) -> Iterator[Check]:
     layout, not_null, between = (
         load.layout,
         "expect_column_values_to_not_be_null",

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from previsa.errors import DataError
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Habits, read_source
 from previsa.tasks.reading.exports import read_sources
 from previsa.tasks.storage.history import history_of
@@ -27,7 +27,7 @@ def write(content, name="sales.csv"):
 
 
 def preview(*sources, store=False, **flags):
-    settings, ledger = InputSettings(**flags), read_ledger(LEDGER)
+    settings, ledger = ReadSettings(**flags), read_ledger(LEDGER)
     loads = read_sources([str(source) for source in sources], ledger.habits, settings)
     draft = validate_loads(loads, ledger, settings)
     if store and draft.postings:
@@ -76,7 +76,7 @@ def invoices(first, last, freq="D", skus=("A", "B"), hours=(9, 15)):
 
 def rows(content, name="sales.csv", allowed=frozenset(), **flags):
     """Each series' quantities by source date. It skips Great Expectations, and so is quick."""
-    (found,) = read_source(write(content, name), InputSettings(**flags), Habits())
+    (found,) = read_source(write(content, name), ReadSettings(**flags), Habits())
     problems = [finding for finding in found.table.findings if finding.check not in allowed]
     assert not problems, problems
     assert found.rows.notna().all(axis=None)

@@ -1,0 +1,36 @@
+"""The columns that explain sales or say what could be sold: those that are named, and those that might be."""
+
+from previsa.errors import SettingsError
+from previsa.settings.inputs import ReadSettings
+from previsa.tasks.reading import vocabulary as v
+from previsa.tasks.reading.findings import quoted
+from previsa.tasks.reading.grid import sample
+from previsa.tasks.reading.load import Layout
+from previsa.tasks.reading.table import Table
+
+
+def find_drivers(table: Table, settings: ReadSettings) -> dict[str, str]:
+    """By the name in the settings. One that is not here may be in a driver file."""
+    found = {name: column for name in settings.driver_columns if (column := table.find(name))}
+    if settings.quantity and table.find(settings.quantity) in found.values():
+        raise SettingsError(
+            f"{quoted(settings.quantity)} holds the quantities, and cannot also explain them."
+        )
+    return found
+
+
+def passed_over(table: Table, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The unused columns that vary and are named like a driver, and those named like availability."""
+    used = {*layout.keys, *layout.dates, layout.quantity, *layout.drivers.values()}
+
+    def called(vocabulary: frozenset[str]) -> tuple[str, ...]:
+        return tuple(
+            column
+            for column in table.columns
+            if column not in used
+            and (v.words(column) | {v.squeeze(column)}) & vocabulary
+            and not v.words(column) & (v.DATE | v.UNITS)
+            and len(sample(table.cells[column], 2000)) > 1
+        )
+
+    return called(v.DRIVER), called(v.AVAILABLE)
