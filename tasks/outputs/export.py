@@ -15,6 +15,7 @@ from previsa.errors import SettingsError, suggest
 from previsa.escaping import escape_formulas
 from previsa.tasks.outputs.spreadsheet import MOST_ROWS, add_table, new_workbook
 from previsa.tasks.storage.atomic import staged
+from previsa.tasks.storage.parquet import write_parquet
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace
 
@@ -87,7 +88,7 @@ def _write_csv(table: pd.DataFrame, name: str, target: Path | BinaryIO) -> None:
 
 
 def _write_parquet(table: pd.DataFrame, name: str, target: Path) -> None:
-    table.to_parquet(target, index=False)
+    write_parquet(table, target, "snappy")  # which every reader of Parquet knows
 
 
 def _write_xlsx(table: pd.DataFrame, name: str, target: Path) -> None:

@@ -1,6 +1,7 @@
 """A published run on disk. It holds all that the next run needs, and is never rewritten."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from previsa.errors import SettingsError, suggest
 from previsa.models.panel.periods import FREQUENCIES, Frequency
 from previsa.redaction import redact
 from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.parquet import read_parquet, write_parquet
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Run:
         (path / "state").mkdir(parents=True)
         for folder, frames in ((path, output.tables), (path / "state", output.state)):
             for name, frame in frames.items():
-                frame.to_parquet(folder / f"{name}.parquet", index=False, compression="zstd")
+                write_parquet(frame, folder / f"{name}.parquet")
         manifest = manifest | {"metrics": output.metrics, "warnings": output.warnings}
         (path / "run.json").write_text(json.dumps(manifest, indent=2), encoding="utf-8")
         return cls(path)
@@ -58,18 +60,19 @@ class Run:
     def table_names(self) -> list[str]:
         return sorted(path.stem for path in self.path.glob("*.parquet"))
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """With `columns`, only those of them that the table has."""
         if name not in self.table_names:
             raise SettingsError(
                 f'Run {self.id} has no table "{name}".{suggest(name, self.table_names)}\n'
                 f"Its tables: {', '.join(self.table_names)}."
             )
-        return pd.read_parquet(self.path / f"{name}.parquet")
+        return read_parquet(self.path / f"{name}.parquet", columns)
 
     def state(self, prefix: str) -> dict[str, pd.DataFrame]:
         """The state frames named `prefix.NAME`, by NAME."""
         paths = sorted((self.path / "state").glob(f"{prefix}.*.parquet"))
-        return {path.stem.removeprefix(f"{prefix}."): pd.read_parquet(path) for path in paths}
+        return {path.stem.removeprefix(f"{prefix}."): read_parquet(path) for path in paths}
 
 
 def without_secrets(value: Any) -> Any:

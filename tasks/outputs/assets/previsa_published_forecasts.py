@@ -1,6 +1,7 @@
-"""The MLflow model of a published run. It is stored with the model, which therefore needs only pandas."""
+"""The MLflow model of a published run. It is stored with the model, which therefore needs no Previsa."""
 
 import pandas as pd
+import pyarrow.parquet as pq
 
 
 class PublishedForecasts:
@@ -24,4 +25,6 @@ class PublishedForecasts:
 
 
 def _load_pyfunc(data_path: str) -> PublishedForecasts:
-    return PublishedForecasts(pd.read_parquet(data_path))
+    # pandas.read_parquet lends Arrow's threads a Python file, which can abort the process as it exits.
+    with pq.ParquetFile(data_path) as file:
+        return PublishedForecasts(file.read(use_threads=False).to_pandas(use_threads=False))
