@@ -25,8 +25,8 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for module in pkgutil.iter_modules(commands.__path__):
         command = import_module(f"previsa.commands.{module.name}")
-        summary = command.__doc__
-        subparser = subparsers.add_parser(module.name, help=summary, description=summary, allow_abbrev=False)
+        name, summary = module.name.replace("_", "-"), command.__doc__
+        subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.add_arguments(subparser)
         subparser.set_defaults(execute=command.execute)
     return parser

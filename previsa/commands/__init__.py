@@ -1,14 +1,16 @@
 """One module a command, with `add_arguments(parser)` and `execute(arguments)`; its docstring is its help.
 
-Heavy imports stay inside `execute`, so that `previsa --help` is quick.
+The module `what_if` is the command `what-if`. Heavy imports stay inside `execute`, so that
+`previsa --help` is quick.
 """
 
 import argparse
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, get_origin
 
 from previsa.settings import Settings, load_settings
-from previsa.settings.schema import is_list, value_type
+from previsa.settings.loading import item_type
+from previsa.settings.schema import is_list
 from previsa.settings.section import Section
 from previsa.settings.template import describe
 
@@ -26,12 +28,12 @@ def add_settings(parser: argparse.ArgumentParser, *wanted: type[Section] | str) 
 
 
 def _add_flag(parser: argparse._ActionsContainer, name: str) -> None:
-    field, kind = Settings.model_fields[name], value_type(name)
-    if is_list(name) and get_args(kind)[0] is not str and not _is_choice(get_args(kind)[0]):
+    field, kind = Settings.model_fields[name], item_type(name)
+    if dict in (kind, get_origin(kind)) and is_list(name):
         return  # a list of tables fits a settings file, not a flag
     text = describe(name, field.description)
     if field.default not in (None, [], False):
-        text += f" Default: {', '.join(field.default) if is_list(name) else field.default}."
+        text += f" Default: {', '.join(map(str, field.default)) if is_list(name) else field.default}."
     options: dict[str, Any] = {"action": "append" if is_list(name) else "store"}
     if kind is bool:
         options = {"action": argparse.BooleanOptionalAction}
@@ -39,10 +41,6 @@ def _add_flag(parser: argparse._ActionsContainer, name: str) -> None:
         options["metavar"] = {int: "N", float: "X", Path: "PATH"}.get(kind, "VALUE")
     flag = "--" + name.replace("_", "-")
     parser.add_argument(flag, dest=f"setting_{name}", help=text.replace("%", "%%"), **options)
-
-
-def _is_choice(kind: Any) -> bool:
-    return bool(get_args(kind)) and all(isinstance(choice, str) for choice in get_args(kind))
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, Any]:

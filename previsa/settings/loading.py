@@ -2,10 +2,11 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -16,6 +17,9 @@ from previsa.settings.schema import Settings, is_list, value_type
 DEFAULT_FILE = Path("previsa.toml")
 PREFIX = "PREVISA_"
 CONFIG_VARIABLE = PREFIX + "CONFIG"
+# Kubernetes tells every pod of each Service in its namespace, also of one named previsa or previsa-mlflow.
+_SERVICE_NAME = re.compile(r"\w+_(SERVICE_(HOST|PORT(_\w+)?)|PORT_\d+_(TCP|UDP|SCTP)(_(PROTO|PORT|ADDR))?)")
+_SERVICE_PORT = re.compile(r"\w+_PORT=(tcp|udp|sctp)://.*")
 
 
 def load_settings(config: str | Path | None = None, **overrides: Any) -> Settings:
@@ -64,19 +68,32 @@ def _from_file(path: Path) -> dict[str, Any]:
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise SettingsError(f"{path} is not valid UTF-8 TOML: {error}.") from None
     for name, value in values.items():
-        if name in Settings.model_fields and isinstance(value, str):
-            if is_list(name):
-                values[name] = [value]
-            elif value_type(name) is Path:
-                # A scheduled run starts in another folder than the person who wrote the file.
-                values[name] = path.parent / Path(value).expanduser()
+        if name in Settings.model_fields and is_list(name):
+            items = value if isinstance(value, list) else [value]
+            values[name] = [_beside(path, name, item) for item in items]
+        elif name in Settings.model_fields:
+            values[name] = _beside(path, name, value)
     return values
+
+
+def _beside(config: Path, name: str, value: Any) -> Any:
+    """A scheduled run starts in another folder than the person who wrote the file."""
+    is_path = item_type(name) is Path and isinstance(value, str)
+    return config.parent / Path(value).expanduser() if is_path else value
+
+
+def item_type(name: str) -> Any:
+    """The type of a setting, or of each item of a list."""
+    kind = get_args(value_type(name))[0] if is_list(name) else value_type(name)
+    return get_args(kind)[0] if get_origin(kind) is Annotated else kind
 
 
 def _from_environment() -> dict[str, Any]:
     values: dict[str, Any] = {}
     for variable, text in os.environ.items():
         if not variable.startswith(PREFIX) or variable == CONFIG_VARIABLE or not text:
+            continue
+        if _SERVICE_NAME.fullmatch(variable) or _SERVICE_PORT.fullmatch(f"{variable}={text}"):
             continue
         name = variable.removeprefix(PREFIX).lower()
         if name not in Settings.model_fields:

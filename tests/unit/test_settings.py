@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from previsa import Settings, SettingsError, load_settings
+from previsa.cli import build_parser
+from previsa.commands import settings_from
 from previsa.redaction import redact
 
 
@@ -77,3 +79,40 @@ def test_help_imports_no_heavy_library():
     code = "import sys, previsa.cli; previsa.cli.build_parser().format_help(); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pandas", "numpy", "prefect", "mlflow"} & set(modules.split())
+
+
+def test_the_variables_that_kubernetes_adds_are_no_settings(monkeypatch):
+    for service in ("PREVISA", "PREVISA_MLFLOW", "PREVISA_DB_2"):
+        for name, value in {
+            "SERVICE_HOST": "10.0.0.11",
+            "SERVICE_PORT": "4200",
+            "SERVICE_PORT_HTTP_UI": "4200",
+            "PORT": "tcp://10.0.0.11:4200",
+            "PORT_4200_TCP": "tcp://10.0.0.11:4200",
+            "PORT_4200_TCP_PROTO": "tcp",
+            "PORT_4200_TCP_PORT": "4200",
+            "PORT_53_UDP_ADDR": "10.0.0.11",
+        }.items():
+            monkeypatch.setenv(f"{service}_{name}", value)
+    assert load_settings() == Settings()
+    ours = {"PORT": "4300", "SERVICE_LEVEL": "0.8", "DASK_SCHEDULER": "tcp://dask:8786"}
+    for name, value in ours.items():
+        monkeypatch.setenv(f"PREVISA_{name}", value)
+    assert load_settings() == Settings(port=4300, service_level=0.8, dask_scheduler="tcp://dask:8786")
+
+
+def test_lists_of_numbers_and_of_paths_are_flags_variables_and_keys(monkeypatch):
+    def given(*flags):
+        settings = settings_from(build_parser().parse_args(["run", *flags]))
+        return settings.quantiles, settings.driver_file
+
+    Path("etc").mkdir()
+    Path("etc/one.toml").write_text('quantiles = 0.9\ndriver_file = "plan.csv"')
+    Path("etc/two.toml").write_text('quantiles = [0.5, 0.9]\ndriver_file = ["plan.csv", "/srv/prices.csv"]')
+    assert given("--config", "etc/one.toml") == ([0.9], [Path("etc/plan.csv")])
+    assert given("--config", "etc/two.toml") == ([0.5, 0.9], [Path("etc/plan.csv"), Path("/srv/prices.csv")])
+    monkeypatch.setenv("PREVISA_QUANTILES", "0.1, 0.2")
+    monkeypatch.setenv("PREVISA_DRIVER_FILE", "a.csv,b.csv")
+    assert given() == ([0.1, 0.2], [Path("a.csv"), Path("b.csv")])
+    flags = ["--quantiles", "0.3", "--quantiles", "0.4", "--driver-file", "c,d.csv"]
+    assert given(*flags) == ([0.3, 0.4], [Path("c,d.csv")])
