@@ -61,7 +61,3 @@ class InputSettings(Section):
 
 class ReadSettings(InputSettings, DriverSettings):
     """All that reading sales depends on: a column that is named as a driver plays no other part."""
-
-    @property
-    def driver_columns(self) -> list[str]:
-        return [*self.drivers, *([self.available] if self.available else [])]

@@ -9,9 +9,13 @@ from previsa.tasks.reading.load import Layout
 from previsa.tasks.reading.table import Table
 
 
+def driver_names(settings: ReadSettings) -> list[str]:
+    return [*settings.drivers, *([settings.available] if settings.available else [])]
+
+
 def find_drivers(table: Table, settings: ReadSettings) -> dict[str, str]:
     """By the name in the settings. One that is not here may be in a driver file."""
-    found = {name: column for name in settings.driver_columns if (column := table.find(name))}
+    found = {name: column for name in driver_names(settings) if (column := table.find(name))}
     if settings.quantity and table.find(settings.quantity) in found.values():
         raise SettingsError(
             f"{quoted(settings.quantity)} holds the quantities, and cannot also explain them."

@@ -13,6 +13,7 @@ from previsa.tasks.reading.dates import times_of_day
 from previsa.tasks.reading.table import Table
 
 _DAYS_JUDGED = 30
+READING = 2
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Habits:
     date_order: str | None = None
     grain: Frequency | None = None
     frequency: Frequency | None = None
+    reading: int = READING  # the edition of the rules by which the series were named
+    ids: frozenset[str] = frozenset()  # of the stored series
 
 
 @dataclass(frozen=True)
