@@ -9,8 +9,9 @@ from previsa.errors import DataError
 from previsa.models.panel.periods import Frequency
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns, without_total
-from previsa.tasks.planning.plans import item_table
+from previsa.tasks.planning.plans import ATTRIBUTE, item_table
 from previsa.tasks.reading.findings import listed
+from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.side_files import SideFile, read_side_file
 
 # Each number, and what else its column may be called.
@@ -30,7 +31,9 @@ NAMES = {
     "on_order": ("stock_on_order",),
     "pack_size": ("pack", "case_pack"),
     "minimum_order": ("min_order", "moq", "minimum_order_quantity", "min_order_quantity", "min_order_qty"),
+    "unit_value": ("value_per_unit",),
 }
+COUNTED_ON = ("counted_on", "count_date", "stock_date")
 # The power of time in a number's unit, where a column's name may give that unit.
 TIME_POWERS = {
     "lead_time": 1,
@@ -55,15 +58,28 @@ def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataF
         if found := _find(side, name, naming.frequency):
             columns[name], factor = found
             items[name] = side.numbers(columns[name], percent=name == "service_level") * factor
-    if not columns:
+    items["counted_on"] = pd.NaT
+    if dated := side.table.find(*COUNTED_ON):
+        columns["counted_on"], items["counted_on"] = dated, side.dates(dated)
+    keys, level = side.key_columns(naming.keys), items["service_level"]
+    grouped = {side.table.find(name) for group in settings.groups for name in group.split("/")}
+    others = [column for column in side.table.columns if column not in (*keys, *columns.values())]
+    described = [
+        column for column in others if column in grouped or not holds_numbers(side.table.cells[column])
+    ]
+    if not columns and not described:
         raise DataError(
             f"{side.table.name} says nothing about its items. It needs lead_time, service_level, "
             f"or shortage_cost and excess_cost.\nIts columns: {listed(side.table.columns)}."
         )
-    keys, level = side.key_columns(naming.keys), items["service_level"]
     items["service_level"] = level.mask(level >= 50, level / 100)
     for rows, names, problem in _faults(items, naming.frequency):
         side.reject(rows, [*keys, *(columns[name] for name in names if name in columns)], problem)
+    for column in described:
+        items[ATTRIBUTE + column] = side.text(column)
+        if column in grouped:
+            twice = conflicting(items[["unique_id", ATTRIBUTE + column]], ["unique_id"])
+            side.reject(twice, [*keys, column], "an item is listed in two groups. Keep one.")
     side.finish()
     critical = items["shortage_cost"] / (items["shortage_cost"] + items["excess_cost"])
     items = items.assign(
@@ -71,7 +87,8 @@ def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataF
         lead_time_variance=items["lead_time_variance"].fillna(items["lead_time_sd"] ** 2),
         pack_size=items["pack_size"].mask(items["pack_size"] == 0),
     )
-    return item_table(items.drop_duplicates()), unread_columns(side, [*keys, *columns.values()], NAMES)
+    warnings = unread_columns(side, [*keys, *columns.values(), *grouped], [*NAMES, "counted_on"])
+    return item_table(items.drop_duplicates("unique_id")), warnings
 
 
 def _days_in(frequency: Frequency) -> float:

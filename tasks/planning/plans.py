@@ -11,12 +11,20 @@ from previsa.models.stock.policy import ITEM_DEFAULTS
 from previsa.tasks.storage.output import Output
 from previsa.tasks.storage.runs import Run
 
-# `counted` is the origin of the first run that read this stock, and is empty until that run decides.
-ITEM_COLUMNS = {"unique_id": "object", **dict.fromkeys(ITEM_DEFAULTS, "float64"), "counted": "datetime64[ns]"}
+ITEM_COLUMNS = {
+    "unique_id": "object",
+    **dict.fromkeys([*ITEM_DEFAULTS, "unit_value"], "float64"),
+    "counted_on": "datetime64[ns]",
+    # The origin of the first run that read this item's stock; empty until that run decides.
+    "counted": "datetime64[ns]",
+}
+# Opens the name of each further column, so that a user's name never collides with one of ours.
+ATTRIBUTE = "attribute:"
 
 
 def item_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
-    table = (pd.DataFrame() if rows is None else rows).reindex(columns=list(ITEM_COLUMNS))
+    rows = pd.DataFrame() if rows is None else rows
+    table = rows.reindex(columns=[*ITEM_COLUMNS, *(name for name in rows if name.startswith(ATTRIBUTE))])
     return table.astype(ITEM_COLUMNS).fillna(ITEM_DEFAULTS).sort_values("unique_id", ignore_index=True)
 
 
@@ -63,6 +71,12 @@ class Plans:
         """A row for each series of the panel, in its order, whether or not it is among the items."""
         rows = pd.DataFrame({"unique_id": np.asarray(panel.ids, object)})
         return rows.merge(self.items, "left", "unique_id", validate="one_to_one")
+
+    def item_attributes(self, panel: Panel) -> dict[str, np.ndarray]:
+        """The items' text columns by name, each (series,) in the panel's order; "" where there is none."""
+        items = self.items_by_row(panel)
+        names = [name for name in items if name.startswith(ATTRIBUTE)]
+        return {name.removeprefix(ATTRIBUTE): items[name].fillna("").to_numpy(object) for name in names}
 
     def output(self, origin: pd.Timestamp) -> Output:
         """Expired overrides stay in the state, so that a list which still holds them adds nothing new."""

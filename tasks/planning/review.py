@@ -59,9 +59,10 @@ def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[No
     ids, series, noun = items["unique_id"], pd.Series(panel.ids), panel.frequency.noun
     known = ids.isin(series)
     yield ids[~known], "Unknown items, with no sales, are left out", ""
-    if len(items):
+    stocked = items[["lead_time", "on_hand", "service_level"]].notna().any()
+    if stocked.any():
         yield series[~series.isin(ids)], "Series missing from the items get no order", ""
-    if items["lead_time"].notna().any() or items["service_level"].isna().all():
+    if stocked["lead_time"] or (stocked["on_hand"] and not stocked["service_level"]):
         yield ids[known & items["lead_time"].isna()], "Items without a lead time get no order", ""
     yield (
         ids[known & (items["lead_time"] + items["review_period"] > horizon)],

@@ -5,14 +5,16 @@ import pandas as pd
 import pytest
 
 from previsa import DataError, Settings
-from previsa.models.panel.periods import FREQUENCIES
+from previsa.models.panel import Panel
+from previsa.models.panel.periods import FREQUENCIES, MONTHLY
 from previsa.tasks.planning.columns import Naming
 from previsa.tasks.planning.item_file import read_items
+from previsa.tasks.planning.plans import Plans, item_table
 
 
-def read(text, keys=("product",), freq="monthly", encoding="utf-8"):
+def read(text, keys=("product",), freq="monthly", encoding="utf-8", **settings):
     Path("items.csv").write_text(text, encoding=encoding)
-    items, warnings = read_items(Path("items.csv"), Naming(keys, FREQUENCIES[freq], 0), Settings())
+    items, warnings = read_items(Path("items.csv"), Naming(keys, FREQUENCIES[freq], 0), Settings(**settings))
     return items.set_index("unique_id"), warnings
 
 
@@ -45,6 +47,25 @@ def test_a_column_that_was_not_understood_is_named():
     ]
 
 
+def test_a_count_has_a_date_and_a_unit_a_value():
+    items, warnings = read("product,on_hand,Counted on,Unit value\nA,5,2024-03-04,2.5\nB,6,,\n")
+    assert items.loc["A", ["counted_on", "unit_value"]].tolist() == [pd.Timestamp("2024-03-04"), 2.5]
+    assert items.loc["B", ["counted_on", "unit_value"]].isna().all() and warnings == []
+
+
+def test_text_columns_and_the_codes_of_groups_are_attributes():
+    items, warnings = read("product,family,dept\nA,soap,07\nC,,12\n", groups=["dept"])
+    panel = Panel(np.array(["A", "B", "C"], object), pd.DatetimeIndex([]), np.ones((3, 0)), MONTHLY)
+    attributes = Plans(item_table(items.reset_index())).item_attributes(panel)
+    assert {name: list(labels) for name, labels in attributes.items()} == {
+        "family": ["soap", "", ""],
+        "dept": ["07", "", "12"],
+    }
+    assert warnings == []
+    with pytest.raises(DataError, match="listed in two groups"):
+        read("product,family\nA,soap\nA,oil\n", groups=["family"])
+
+
 def test_a_row_of_totals_is_no_item():
     items, _ = read("product,service_level\nTotal Care,0.9\nB,0.9\nTotal,1.8\n")
     assert items.index.tolist() == ["B", "Total Care"]
@@ -71,7 +92,7 @@ def test_a_repeated_row_counts_once_and_a_pack_of_zero_is_none():
         ("product,lead_time,on_hand\nA,1,1e300\n", "too large"),
         ("product,lead_time,lead_time_days\nA,1,30\n", "each give the lead_time"),
         ("product,lead_time_variance,lead_time_sd\nA,4,2\n", "not both"),
-        ("product,colour\nA,red\n", "says nothing about its items"),
+        ("product,weight\nA,3\n", "says nothing about its items"),
     ],
 )
 def test_a_bad_file_is_refused(text, said):
