@@ -74,6 +74,7 @@ def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[No
 def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Iterator[Notice]:
     overrides = unexpired(plans.overrides, panel.origin)
     ids, known = overrides["unique_id"], overrides["unique_id"].isin(panel.ids)
+    known |= ids.str.match(r"\[(total|.+=.*)\]$")  # groups are checked where they are reconciled
     yield (
         ids[~known],
         "Overrides of unknown series are not applied",
