@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from previsa.console import counted, log
 from previsa.models.evaluation.value_added import value_added
 from previsa.models.overrides.adjustments import Adjusted, ancestors, apply_overrides, inherit_history
-from previsa.models.panel.intervals import INTERVALS
 from previsa.models.stock.policy import extend, periods_needed
 from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.columns import forecast_columns
+from previsa.models.uncertainty.distribution import Distribution
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.planning.columns import Naming
@@ -23,10 +25,21 @@ from previsa.tasks.storage.runs import Run
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """What the orders of some items are read from."""
+
+    rows: np.ndarray  # those items' rows in the panel
+    tournament: Tournament  # of every series, and as far ahead as those items need
+    distribution: Distribution  # the tournament's, with the overrides
+
+
+@dataclass(frozen=True)
 class FinalForecast:
     adjusted: Adjusted  # as far ahead as any order looks
     items: pd.DataFrame  # a row for each series
     output: Output
+    distribution: Distribution  # as published
+    outlooks: list[Outlook]  # each item with a lead time is in one
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -74,26 +87,21 @@ def override(
     steps = periods_needed(items[items["lead_time"].notna()])
     extended = extend(tournament.point, tournament.scale, steps, panel.frequency.season_length)
     adjusted = apply_overrides(panel, *extended, plans.overrides, unsold)
+    published = adjusted.until(horizon)
+    distribution = tournament.distribution.with_point(published.final)
+    outlooks = [Outlook(np.flatnonzero(items["lead_time"].notna()), tournament, distribution)]
     tables = {
-        "forecasts": _final_forecasts(tournament.forecasts, adjusted.until(horizon)),
+        "forecasts": tournament.forecasts.assign(
+            **forecast_columns(distribution, settings.quantiles),
+            statistical=published.statistical.ravel(),
+            reason=published.reasons.ravel(),
+        ),
         "value_added": value_added(accuracy),
     }
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
-    return FinalForecast(adjusted, items, plans.output(panel.origin) | Output(tables, metrics=metrics))
-
-
-def _final_forecasts(forecasts: pd.DataFrame, adjusted: Adjusted) -> pd.DataFrame:
-    bounds = {
-        name: adjusted.follow(forecasts[name].to_numpy().reshape(adjusted.final.shape), level).ravel()
-        for name, level in INTERVALS.items()
-    }
-    return forecasts.assign(
-        forecast=adjusted.final.ravel(),
-        **bounds,
-        statistical=adjusted.statistical.ravel(),
-        reason=adjusted.reasons.ravel(),
-    )
+    output = plans.output(panel.origin) | Output(tables, metrics=metrics)
+    return FinalForecast(adjusted, items, output, distribution, outlooks)
 
 
 def _metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
@@ -103,7 +111,7 @@ def _metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:
     }
     return {
         "forecasts": len(forecasts),
-        "forecast_total": float(forecasts["forecast"].sum()),
+        "forecast_total": float(forecasts["mean"].sum()),
         "overridden": int((forecasts["forecast"] != forecasts["statistical"]).sum()),
         **gains,
     }

@@ -16,6 +16,7 @@ COLUMNS = {
     "unique_id": "object",
     "ds": "datetime64[ns]",
     "forecast": "float64",
+    "change": "float64",  # in place of a forecast: 0.1 adds a tenth
     "phase_out": "datetime64[ns]",
     "successor": "object",
     "reason": "object",

@@ -9,7 +9,6 @@ import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
-from previsa.models.panel.intervals import INTERVALS
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales, prepare
 from previsa.models.tournament.backtest import Backtest
@@ -20,8 +19,10 @@ from previsa.models.tournament.repair import level_correction
 from previsa.models.tournament.result import Tournament
 from previsa.models.tournament.state import RECIPE, TournamentState, pack_state, restore_state, rules
 from previsa.models.tournament.winner import select_winners
+from previsa.models.uncertainty.calibration import Calibration
+from previsa.models.uncertainty.columns import forecast_columns
+from previsa.models.uncertainty.distribution import Distribution
 from previsa.models.uncertainty.error_scale import error_scale, settled_scale
-from previsa.models.uncertainty.error_shape import ErrorShape
 from previsa.settings.forecasting import ForecastSettings
 
 
@@ -54,18 +55,17 @@ def hold_tournament(
     chosen = np.where(state.reasons != "", panel.origin.as_unit("ns").to_numpy(), state.chosen)
     state = replace(state, chosen=chosen, board=in_order(state.board))
 
-    paths, actual = state.paths[RECIPE], origins.actuals(panel.values)
+    paths, actual = state.paths[RECIPE], origins.actuals(panel.observed)
     scale = error_scale(panel.values, paths, actual - paths, origins)
     settled = settled_scale(panel.values, paths, actual - paths, origins, scale)
-    shape = ErrorShape.learn(
-        paths, actual - paths, scale, origins.hindsight()[:, -1].reshape(paths.shape[1:])
-    )
+    calibration = Calibration(panel, origins, paths, actual, scale)
     correction = _corrections(panel, history, state, actual, scale)
     ahead = np.s_[:, : settings.horizon]
     point, point_scale = np.maximum(paths[:, -1] + correction, 0)[ahead], scale[:, -1][ahead]
+    distribution = calibration.at(-1).until(settings.horizon).with_point(point)
     stranded = state.board.loc[state.board["status"] == "fallback", "unique_id"].to_numpy()
     return Tournament(
-        forecasts=_forecasts(panel, point, point_scale, shape, state.board),
+        forecasts=_forecasts(panel, distribution, settings.quantiles, state.board),
         scale=point_scale,
         settled_scale=settled[:, -1][ahead],
         leaderboard=_leaderboard(panel, state),
@@ -82,7 +82,8 @@ def hold_tournament(
         tables={"outliers": _outliers(panel, history)},
         state=pack_state(state, panel, origins, history.family, todays_rules),
         warnings=failure_warnings(state.board, stranded),
-        shape=shape,
+        distribution=distribution,
+        calibration=calibration,
     )
 
 
@@ -99,20 +100,16 @@ def _corrections(
 
 
 def _forecasts(
-    panel: Panel, point: np.ndarray, scale: np.ndarray, shape: ErrorShape, board: pd.DataFrame
+    panel: Panel, distribution: Distribution, quantiles: Sequence[float], board: pd.DataFrame
 ) -> pd.DataFrame:
-    horizon = point.shape[1]
-    columns = {
-        "unique_id": np.repeat(panel.ids, horizon),
-        "ds": np.tile(panel.future(horizon), len(panel.ids)),
-        "forecast": point.ravel(),
-    }
-    for name, level in INTERVALS.items():
-        bound = shape.quantiles(point, scale, np.full(len(point), level))
-        # A slow mover's mean can lie above its 90% quantile, but an interval should hold its forecast.
-        columns[name] = (np.minimum if level < 0.5 else np.maximum)(bound, point).ravel()
-    return pd.DataFrame(columns).assign(
-        model=np.repeat(describe_recipes(board)[panel.ids].to_numpy(), horizon)
+    horizon = distribution.steps
+    return pd.DataFrame(
+        {
+            "unique_id": np.repeat(panel.ids, horizon),
+            "ds": np.tile(panel.future(horizon), len(panel.ids)),
+            **forecast_columns(distribution, quantiles),
+            "model": np.repeat(describe_recipes(board)[panel.ids].to_numpy(), horizon),
+        }
     )
 
 

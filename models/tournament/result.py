@@ -5,14 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from previsa.models.uncertainty.error_shape import TEXTBOOK_SHAPE, ErrorShape
+from previsa.models.panel.origins import Origins
+from previsa.models.uncertainty.calibration import Calibration
+from previsa.models.uncertainty.distribution import Distribution
 
 
 @dataclass(frozen=True)
 class Tournament:
     """Every frame is sorted by unique_id, then by time."""
 
-    # unique_id, ds, forecast, lo-95, lo-80, hi-80, hi-95, model
+    # unique_id, ds, forecast, lo-95, lo-80, hi-80, hi-95, mean, a column for each of the quantiles, model
     forecasts: pd.DataFrame
     # (series, horizon): the expected root mean squared error of each forecast, in units
     scale: np.ndarray
@@ -30,7 +32,27 @@ class Tournament:
     # what the next run needs to refit the recipes, by name
     state: dict[str, pd.DataFrame]
     warnings: list[str]
-    shape: ErrorShape = TEXTBOOK_SHAPE
+    # what may be sold, as far as the horizon
+    distribution: Distribution
+    calibration: Calibration
+
+    @property
+    def origins(self) -> Origins:
+        return self.calibration.origins
+
+    @property
+    def paths(self) -> np.ndarray:
+        """(series, origin, step): the forecasts from each origin, the present last; NaN before a launch."""
+        return self.calibration.paths
+
+    @property
+    def actuals(self) -> np.ndarray:
+        """(series, origin, step): NaN where the demand is unknown or still to come."""
+        return self.calibration.actuals
+
+    def distribution_at(self, origin: int) -> Distribution:
+        """As it stood at the `origin`-th origin, learnt only from what was known then."""
+        return self.calibration.at(origin)
 
     @property
     def point(self) -> np.ndarray:
@@ -39,4 +61,4 @@ class Tournament:
 
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         """(series, horizon): the demand that is not exceeded with each series' chance in `levels`."""
-        return self.shape.quantiles(self.point, self.scale, levels)
+        return self.distribution.quantile(levels)
