@@ -2,19 +2,24 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.panel.batches import local_runner
-from previsa.models.panel.frames import align_ends, tidy_sales
-from previsa.models.panel.periods import FREQUENCIES
+from previsa.models.panel.frame_panel import panel_of_frames
+from previsa.models.panel.frames import as_pandas, as_text
 from previsa.models.tournament import hold_tournament
 from previsa.settings.forecasting import ForecastSettings
 from previsa.settings.loading import check_settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OPTIONS = [*ForecastSettings.model_fields, "missing_rows"]
+_LISTS = ("drivers", "groups", "quantiles")
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,20 @@ class ForecastResult:
     forecasts: pd.DataFrame
     leaderboard: pd.DataFrame
     warnings: list[str]
+    totals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    effects: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lost_sales: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sales: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)  # as they were understood
+
+    def plot(self, ids: Any = None, history: int | None = None) -> "Figure":
+        """Charts the series in `ids`, or the six largest: `history` periods, forecast and intervals."""
+        from previsa.plotting import plot_forecasts  # matplotlib takes a second to import
+
+        return plot_forecasts(self.sales, self.forecasts, None if ids is None else _listed(ids), history)
 
 
 def forecast(
-    sales: pd.DataFrame,
+    sales: Any,
     horizon: int = 12,
     *,
     preset: str = "default",
@@ -33,43 +48,57 @@ def forecast(
     freq: str | None = None,
     models: Sequence[Any] = (),
     ends: Literal["own", "zero"] | None = None,
+    drivers: Sequence[str] = (),
+    future: Any = None,
+    available: str | None = None,
     **options: Any,
 ) -> ForecastResult:
-    """Forecasts each series of `sales`, which has the columns unique_id, ds and y.
+    """Forecasts each series of `sales`, a pandas, Polars or Arrow table with unique_id, ds and y.
 
     The grain is that of the dates; a coarser `freq` sums to it. `models` holds names of candidates, or
     objects made like statsforecast's, in place of the preset's. A series whose rows stop early is forecast
     from its own last period, with a warning unless `ends="own"`; `ends="zero"` reads the rest as no sales.
-    `options` are the other forecasting settings.
+    `drivers` names the columns that explain sales, `future` is a table of their planned values, and
+    `available` names the column that says whether an item could be sold.
+    `options` are `missing_rows` and the other forecasting settings, such as `holidays`, `groups` and
+    `quantiles`. The result's tables are pandas frames.
     """
     if ends not in ("own", "zero", None):
         raise SettingsError(f'ends must be "own" or "zero", not {ends!r}.')
-    for name in options.keys() - ForecastSettings.model_fields.keys():
-        hint = suggest(name, [*ForecastSettings.model_fields, "freq", "ends"])
+    for name in options.keys() - _OPTIONS:
+        hint = suggest(name, [*_OPTIONS, "freq", "ends", "drivers", "future", "available"])
         raise SettingsError(f'previsa.forecast has no option "{name}".{hint}')
     entrants = [models] if isinstance(models, str) else models
     named = [model for model in entrants if isinstance(model, str)]
-    given = {"horizon": horizon, "preset": preset, "jobs": jobs, "freq": freq, "models": named, **options}
-    settings = check_settings([("the call", given)])
-    rows, frequency, notes = tidy_sales(sales, FREQUENCIES.get(settings.freq or ""))
-    panel, early = align_ends(rows, frequency, pad=ends == "zero")
-    if early.any() and ends is None:
-        notes.append(
-            f'{np.count_nonzero(early):,} series end before {frequency.label(panel.origin)}, such as "'
-            f'{early.idxmax()}", and were forecast from their own last {frequency.noun}. '
-            'Give ends="zero" if they sold nothing since, or ends="own" to confirm.'
-        )
+    given = {"horizon": horizon, "preset": preset, "jobs": jobs, "freq": freq, "models": named}
+    given |= {"drivers": drivers, "available": available, **options}
+    settings = check_settings([("the call", given | {name: _listed(given.get(name)) for name in _LISTS})])
+    sales = as_pandas(sales, "sales")
+    plan = None if future is None else as_pandas(future, "future")
+    panel, moves, notes = panel_of_frames(sales, plan, settings, ends)
     own_models = [model for model in entrants if not isinstance(model, str)]
     tournament = hold_tournament(panel, settings, local_runner(settings.jobs), own_models=own_models)
-    forecasts = tournament.forecasts
-    forecasts = forecasts.assign(ds=frequency.shift_each(forecasts["ds"], -forecasts["unique_id"].map(early)))
     notes += tournament.warnings
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    # Ids come back as they were given, so that the tables merge with the caller's own.
-    as_given = {str(name): name for name in sales["unique_id"].unique()}
-    forecasts, leaderboard = (
-        table.assign(unique_id=table["unique_id"].map(as_given))
-        for table in (forecasts, tournament.leaderboard)
-    )
-    return ForecastResult(forecasts, leaderboard, notes)
+    tables = {
+        "forecasts": tournament.forecasts,
+        "leaderboard": tournament.leaderboard,
+        "sales": panel.to_frame(),
+    }
+    tables |= {name: table for name, table in tournament.tables.items() if name in ("effects", "lost_sales")}
+    ids = sales["unique_id"].drop_duplicates()
+    as_given = dict(zip(as_text(ids), ids, strict=True))
+
+    def restored(table: pd.DataFrame) -> pd.DataFrame:
+        """With the caller's own ids and dates, so that it merges with the caller's tables."""
+        names = table["unique_id"].astype(object)
+        if "ds" in table and moves.any():
+            table = table.assign(ds=panel.frequency.shift_each(table["ds"], -names.map(moves)))
+        return table.assign(unique_id=names.map(as_given))
+
+    return ForecastResult(warnings=notes, **{name: restored(table) for name, table in tables.items()})
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if pd.api.types.is_list_like(value) else [value]

@@ -40,6 +40,7 @@ def history_of(ledger: Ledger, reported_loads: int = 0) -> History:
     """Carries what was found about the loads after the first `reported_loads`, or else about the latest."""
     panel = _panel(ledger)
     attributes = ledger.attributes.set_index("unique_id").reindex(pd.Index(panel.ids, name="unique_id"))
+    described = {name: labels.fillna("").to_numpy(object) for name, labels in attributes.items()}
     entries = [entry for entry in ledger.standing if entry.number > reported_loads] or ledger.standing[-1:]
     warnings = [f"{e.source}: {found.brief}" for e in entries for found in e.findings if found.count]
     tables = {
@@ -54,7 +55,7 @@ def history_of(ledger: Ledger, reported_loads: int = 0) -> History:
     }
     metrics = {"loads": float(len(ledger.standing)), "validation_warnings": float(len(warnings))}
     return History(
-        replace(panel, values=np.maximum(panel.values, 0)),
+        replace(panel, values=np.maximum(panel.values, 0), attributes=described),
         attributes.reset_index(),
         [key for key in ledger.habits.keys if key in attributes]
         if len(ledger.habits.keys) > 1

@@ -9,12 +9,17 @@ from statsforecast.models import WindowAverage
 from support.sales import seasonal_sales
 
 import previsa
-from previsa.models.panel.frames import tidy_sales
+from previsa.models.panel.frames import tidy_sales, typed_sales, without_blank_edges
 from previsa.models.panel.periods import MONTHLY
 
 
 def naive(sales, **options):
     return previsa.forecast(sales, 2, models=["Naive"], damp_outliers=False, **options)
+
+
+def tidy(sales, told):
+    rows, _, frequency, notes = tidy_sales(without_blank_edges(typed_sales(sales), False), told)
+    return rows, frequency, notes
 
 
 def one(dates, y=10.0):
@@ -69,19 +74,19 @@ def test_ones_own_model_takes_part():
     ],
 )
 def test_the_grain_is_that_of_the_dates(dates, name, last):
-    rows, frequency, notes = tidy_sales(one(dates), None)
+    rows, frequency, notes = tidy(one(dates), None)
     assert (frequency.name, rows["ds"].max(), notes) == (name, pd.Timestamp(last), [])
 
 
 def test_days_are_summed_to_whole_months():
-    rows, _, notes = tidy_sales(one(pd.date_range("2024-01-01", "2024-03-06"), 1.0), MONTHLY)
+    rows, _, notes = tidy(one(pd.date_range("2024-01-01", "2024-03-06"), 1.0), MONTHLY)
     assert list(rows["y"]) == [31, 29]
     assert notes == ["2024-03 is incomplete, and was left out."]
 
 
 def test_gaps_and_negatives_are_told_and_blanks_at_the_edges_are_not_sales():
     sales = one(pd.date_range("2020-01", periods=6, freq="MS"), [None, 5, -1, 0, 7, None]).drop(3)
-    rows, _, notes = tidy_sales(sales, None)
+    rows, _, notes = tidy(sales, None)
     assert list(rows["y"]) == [5, 0, 7]
     assert len(notes) == 2
 
