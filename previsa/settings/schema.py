@@ -5,7 +5,7 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from previsa.settings.drivers import DriverSettings
 from previsa.settings.forecasting import ForecastSettings
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import InputSettings, ReadSettings
 from previsa.settings.monitoring import MonitorSettings
 from previsa.settings.production import ProductionSettings, ServeSettings
 from previsa.settings.stock import StockSettings
@@ -21,8 +21,7 @@ SECTIONS = (
 
 
 class Settings(
-    InputSettings,
-    DriverSettings,
+    ReadSettings,
     ForecastSettings,
     MonitorSettings,
     StockSettings,
