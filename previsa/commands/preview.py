@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="Show the history that loading into this workspace would make.",
     )
-    add_settings(parser, InputSettings, DriverSettings)
+    add_settings(parser, InputSettings, DriverSettings, "items")
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -5,6 +5,7 @@ from pydantic import Field
 
 from previsa.settings.drivers import DriverSettings
 from previsa.settings.section import Section
+from previsa.settings.stock import StockSettings
 
 
 class InputSettings(Section):
@@ -59,5 +60,5 @@ class InputSettings(Section):
     )
 
 
-class ReadSettings(InputSettings, DriverSettings):
-    """All that reading sales depends on: a column that is named as a driver plays no other part."""
+class ReadSettings(InputSettings, DriverSettings, StockSettings):
+    """All that reading depends on: a driver's column plays no other part, and items have pack sizes."""

@@ -29,6 +29,7 @@ class Habits:
     frequency: Frequency | None = None
     reading: int = READING  # the edition of the rules by which the series were named
     ids: frozenset[str] = frozenset()  # of the stored series
+    conventions: dict[str, str] = field(default_factory=dict)  # such as the calendar, by name
 
 
 @dataclass(frozen=True)
