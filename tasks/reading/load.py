@@ -30,6 +30,9 @@ class Habits:
     reading: int = READING  # the edition of the rules by which the series were named
     ids: frozenset[str] = frozenset()  # of the stored series
     conventions: dict[str, str] = field(default_factory=dict)  # such as the calendar, by name
+    drivers: tuple[str, ...] = ()
+    available: str | None = None
+    missing_rows: str | None = None
 
 
 @dataclass(frozen=True)
