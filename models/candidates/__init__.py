@@ -21,6 +21,7 @@ class Local:
     make: Callable[[int], Any]
     seconds: float = 0.0001  # about what one fit costs; it sizes the batches and spaces the refits
     parameters: str = ""  # of a user's model: when they change, no recipe is kept
+    takes_drivers: bool = False  # as X and X_future; it then sees sales with their effects left in
 
 
 class Classic(Local):

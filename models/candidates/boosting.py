@@ -14,7 +14,7 @@ MOST_WINDOWS = 40_000
 MOST_TARGETS = 4_000_000
 MOST_EXAMPLES = 150_000
 PREDICTED_AT_ONCE = 200_000
-_REPEATABLE = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}
+REPEATABLE = {"verbose": -1, "num_threads": 1, "deterministic": True, "force_col_wise": True, "max_bin": 63}
 
 # One row an example: its features, the forecast that the trees correct, and the size of a correction of 1.
 Description = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -49,7 +49,7 @@ class _Booster(ABC):
             target = without_time_effects(target, ends[window], step, cycles)
         # A few windows teach little, however many steps each gives.
         rounds = int(self.rounds * min(1.0, (len(rows) / 10_000) ** 0.5)) + 10
-        trees = lightgbm.train(self.parameters | _REPEATABLE, lightgbm.Dataset(features, target), rounds)
+        trees = lightgbm.train(self.parameters | REPEATABLE, lightgbm.Dataset(features, target), rounds)
         return trees.model_to_string().encode()
 
     def forecast(self, model: bytes, values: np.ndarray) -> np.ndarray:

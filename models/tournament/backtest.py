@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from previsa.models.candidates import Learner, Local, Structural
-from previsa.models.panel import Panel
+from previsa.models.drivers.demand import Demand
 from previsa.models.panel.batches import BatchRunner
-from previsa.models.panel.origins import CONSECUTIVE, Origins
+from previsa.models.panel.origins import CONSECUTIVE
 from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, Trained, blocks_for
 from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.pooling import LearnerJob, StructuralJob
@@ -23,7 +23,8 @@ Job = LocalJob | StructuralJob | LearnerJob
 
 
 class Backtest:
-    def __init__(self, panel: Panel, origins: Origins, entrants: list[Entrant], settings: ForecastSettings):
+    def __init__(self, demand: Demand, entrants: list[Entrant], settings: ForecastSettings):
+        panel, origins, self.demand = demand.panel, demand.origins, demand
         self.panel, self.origins, self.entrants, self.settings = panel, origins, entrants, settings
         self.launched = ~np.isnan(panel.values[:, origins.lengths - 1])
         shape = (*self.launched.shape, origins.steps)
@@ -61,21 +62,31 @@ class Backtest:
 
     def _take(self, job: Job, fitted: Fitted) -> None:
         rows, at = np.nonzero(job.needed)
+        factors = self.demand.factors[job.rows[rows], at]
+        with_effects = {entrant.name for entrant in self.entrants if self._sees_effects(entrant)}
         for name, paths in fitted.paths.items():
-            self.paths[name][job.rows[rows], at] = paths[rows, at]
+            made = paths[rows, at]
+            if name not in with_effects:
+                np.multiply(made, factors, out=made, where=np.isfinite(made))
+            self.paths[name][job.rows[rows], at] = made
         if fitted.family is not None and fitted.fallback is not None:
             self.family[job.rows[rows], at] = fitted.family[rows, at]
-            self.fallback[job.rows[rows], at] = fitted.fallback[rows, at]
+            self.fallback[job.rows[rows], at] = fitted.fallback[rows, at] * factors
         self.failures.update(fitted.failures)
         self.trained.update(fitted.trained)
 
+    def _sees_effects(self, entrant: Entrant) -> bool:
+        """The other candidates forecast the baseline."""
+        candidate = entrant.candidate
+        return isinstance(candidate, Local) and candidate.takes_drivers and bool(self.panel.drivers)
+
     def _learner_jobs(self, unknown: np.ndarray) -> Iterator[LearnerJob]:
-        sales, damp = self.panel.values, self.settings.damp_outliers
+        sales, damp = self.demand.histories, self.settings.damp_outliers
         worthwhile = unknown.sum(axis=0) > RETRAIN_SHARE * self.launched.sum(axis=0)
         for block in self.origins.blocks(CONSECUTIVE)[::-1]:
             needed = unknown & worthwhile & np.isin(np.arange(len(self.origins)), block)
             for entrant in self.entered(Learner):
-                job = LearnerJob(np.arange(len(sales)), sales, needed, self.origins, damp, entrant)
+                job = LearnerJob(np.arange(len(needed)), sales, needed, self.origins, damp, entrant)
                 if job.is_feasible():
                     yield replace(job, kept=self.trained.get(entrant.name)) if needed[:, -1].any() else job
 
@@ -85,7 +96,7 @@ class Backtest:
         for rows in np.array_split(np.arange(len(unknown)), pools):
             if entrants and unknown[rows].any():
                 yield StructuralJob(
-                    rows, self.panel.values[rows], unknown[rows], self.origins, damp, entrants
+                    rows, self.demand.histories.take(rows), unknown[rows], self.origins, damp, entrants
                 )
 
     def _local_jobs(self, needed: np.ndarray) -> Iterator[LocalJob]:
@@ -96,7 +107,7 @@ class Backtest:
             fits = sum(needed[:, block].any(axis=1) for block in blocks_for(entrant.candidate, self.origins))
             seconds += fits * entrant.candidate.seconds
         for rows in batches(seconds, self.settings.batch_size):
-            sales, damp = self.panel.values[rows], self.settings.damp_outliers
+            sales, damp = self.demand.histories.take(rows), self.settings.damp_outliers
             yield LocalJob(rows, sales, needed[rows], self.origins, damp, entrants)
 
 

@@ -63,7 +63,7 @@ def _judge(
     backtest: Backtest, rows: np.ndarray, usable: np.ndarray, kept: pd.DataFrame, family_now: np.ndarray
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """(series, candidate, origin) weights for `rows`, and their leaderboard."""
-    family, actual = backtest.family[rows], backtest.origins.actuals(backtest.panel.values[rows])
+    family, actual = backtest.family[rows], backtest.origins.actuals(backtest.panel.observed[rows])
     paths = {name: paths[rows] for name, paths in backtest.paths.items()}
     errors, periods = relative_errors(paths, actual, family, backtest.origins, backtest.settings.measure)
     panel = [

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from previsa.models.drivers.demand import Demand
+from previsa.models.drivers.tables import effects_table, lost_sales, unplanned_warnings
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.panel.origins import Origins
@@ -43,15 +45,17 @@ def hold_tournament(
     `own_models` join the candidates in `settings.models`.
     """
     entrants, origins = line_up(settings, own_models), Origins.of(panel, settings.horizon)
-    history = prepare(panel.values, panel.frequency, settings.damp_outliers)
+    is_preset = not (settings.models or own_models or settings.preset in ONE_WINNER)
+    demand = Demand(panel, origins, settings.holidays, with_calendar=is_preset)
+    history = prepare(demand.baseline, panel.frequency, settings.damp_outliers)
     todays_rules = rules(panel, settings, entrants)
     state = restore_state(
         kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed, afresh
     )
     if settings.preset in ONE_WINNER:
-        state = select_winners(panel, origins, entrants, settings, state, run_batches)
+        state = select_winners(demand, entrants, settings, state, run_batches)
     else:
-        state = blend(Backtest(panel, origins, entrants, settings), state, history.family, run_batches)
+        state = blend(Backtest(demand, entrants, settings), state, history.family, run_batches)
     chosen = np.where(state.reasons != "", panel.origin.as_unit("ns").to_numpy(), state.chosen)
     state = replace(state, chosen=chosen, board=in_order(state.board))
 
@@ -65,7 +69,9 @@ def hold_tournament(
     distribution = calibration.at(-1).until(settings.horizon).with_point(point)
     stranded = state.board.loc[state.board["status"] == "fallback", "unique_id"].to_numpy()
     return Tournament(
-        forecasts=_forecasts(panel, distribution, settings.quantiles, state.board),
+        forecasts=_forecasts(panel, distribution, settings.quantiles, state.board).assign(
+            baseline=(point / demand.uplifts[:, -1][ahead]).ravel()
+        ),
         scale=point_scale,
         settled_scale=settled[:, -1][ahead],
         leaderboard=_leaderboard(panel, state),
@@ -79,9 +85,13 @@ def hold_tournament(
                 "level_correction": point[:, 0] - paths[:, -1, 0],
             }
         ),
-        tables={"outliers": _outliers(panel, history)},
+        tables={
+            "outliers": _outliers(demand, history),
+            "effects": effects_table(demand),
+            "lost_sales": lost_sales(demand),
+        },
         state=pack_state(state, panel, origins, history.family, todays_rules),
-        warnings=failure_warnings(state.board, stranded),
+        warnings=failure_warnings(state.board, stranded) + unplanned_warnings(demand, settings.horizon),
         distribution=distribution,
         calibration=calibration,
     )
@@ -141,13 +151,15 @@ def _backtest(
     )
 
 
-def _outliers(panel: Panel, history: PreparedSales) -> pd.DataFrame:
-    cells = rows, columns = np.nonzero(np.abs(history.values - np.maximum(panel.values, 0)) > 0)
+def _outliers(demand: Demand, history: PreparedSales) -> pd.DataFrame:
+    panel, baseline = demand.panel, np.maximum(demand.baseline, 0)
+    factor = demand.effects[-1].factor if demand.effects else np.ones(baseline.shape)
+    cells = rows, columns = np.nonzero((np.abs(history.values - baseline) > 0) & ~np.isnan(panel.observed))
     return pd.DataFrame(
         {
             "unique_id": panel.ids[rows],
             "ds": panel.periods[columns],
             "y": panel.values[cells],
-            "damped_to": history.values[cells],
+            "damped_to": history.values[cells] * factor[cells],
         }
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from previsa.models.candidates import CANDIDATES, Local
 from previsa.models.candidates.statistical import Rescaled
+from previsa.models.drivers.demand import Histories
 from previsa.models.panel.origins import CONSECUTIVE, Origins
 from previsa.models.preparation.demand import prepare
 from previsa.models.tournament.lineup import FALLBACK, SLOW_SECONDS, Entrant
@@ -53,9 +54,16 @@ def checked(mean: np.ndarray, y: np.ndarray, steps: int) -> np.ndarray | Failure
 
 
 def walk(
-    candidate: Local, histories: Mapping[int, np.ndarray], origins: Origins, blocks: list[np.ndarray]
+    candidate: Local,
+    histories: Mapping[int, np.ndarray],
+    origins: Origins,
+    blocks: list[np.ndarray],
+    drivers: np.ndarray | None = None,
 ) -> tuple[np.ndarray, Failure | None]:
-    """One series' forecasts from the origins in `histories`, and the latest failure among them."""
+    """One series' forecasts from the origins in `histories`, and the latest failure among them.
+
+    `drivers` is (time, driver) from the panel's first period, for a model that takes them.
+    """
     season, steps = origins.frequency.season_length, origins.steps
     paths, failure = np.full((len(origins), steps), np.nan), None
     for block in blocks:
@@ -64,12 +72,19 @@ def walk(
         for at in wanted:
             if forecaster.exhausted:
                 break
-            result = attempt(partial(forecaster.forecast, histories[at], steps), histories[at], steps)
+            y, length = histories[at], origins.lengths[at]
+            given = {} if drivers is None else regressors(drivers, length, len(y), steps)
+            result = attempt(partial(forecaster.forecast, y, steps, **given), y, steps)
             if isinstance(result, Failure):
                 paths[at], failure, forecaster.fitted = FAILED, result, None
             else:
                 paths[at] = result
     return paths, failure
+
+
+def regressors(drivers: np.ndarray, length: int, known: int, steps: int) -> dict[str, np.ndarray]:
+    """As statsforecast's models take them, for a history of the `known` periods before `length`."""
+    return {"X": drivers[length - known : length].copy(), "X_future": drivers[length : length + steps].copy()}
 
 
 def blocks_for(candidate: Local, origins: Origins) -> list[np.ndarray]:
@@ -84,21 +99,24 @@ class _Forecaster:
         self.fitted: Any = None
         self.exhausted = False
 
-    def forecast(self, y: np.ndarray, steps: int) -> Any:
+    def forecast(self, y: np.ndarray, steps: int, **drivers: np.ndarray) -> Any:
         y = y.copy()  # a model may write in what it is given
         if self.fitted is None:
             model = self.candidate.make(self.season)
-            if not (self.reuse and _forwards(model)):
+            if drivers or not (self.reuse and _forwards(model)):
                 self.exhausted = self.candidate.seconds > SLOW_SECONDS
-                return forecast_once(model, y, steps)
+                return forecast_once(model, y, steps, **drivers)
             model.fit(y)
             self.fitted = model
         return self.fitted.forward(y=y, h=steps)
 
 
-def forecast_once(model: Any, y: np.ndarray, steps: int) -> Any:
+def forecast_once(model: Any, y: np.ndarray, steps: int, **drivers: np.ndarray) -> Any:
     if hasattr(model, "forecast"):
-        return model.forecast(y=y, h=steps)
+        return model.forecast(y=y, h=steps, **drivers)
+    if drivers:
+        model.fit(y, X=drivers["X"])
+        return model.predict(h=steps, X=drivers["X_future"])
     model.fit(y)
     return model.predict(h=steps)
 
@@ -116,14 +134,14 @@ def fallback(y: np.ndarray, steps: int) -> np.ndarray:
 
 
 def known_at_origins(
-    sales: np.ndarray, needed: np.ndarray, origins: Origins, damp: bool
+    sales: Histories, needed: np.ndarray, damp: bool
 ) -> tuple[list[dict[int, np.ndarray]], np.ndarray]:
     """Each series' prepared history at the origins it needs, and its Family there (-1 elsewhere)."""
-    histories: list[dict[int, np.ndarray]] = [{} for _ in sales]
+    histories: list[dict[int, np.ndarray]] = [{} for _ in needed]
     family = np.full(needed.shape, -1)
     for at in np.flatnonzero(needed.any(axis=0)).tolist():
         rows = np.flatnonzero(needed[:, at])
-        history = prepare(sales[rows, : origins.lengths[at]], origins.frequency, damp)
+        history = prepare(sales.at(at, rows), sales.origins.frequency, damp)
         family[rows, at] = history.family
         for row, values in zip(rows, history.values, strict=True):
             histories[row][at] = values[~np.isnan(values)]
@@ -149,14 +167,14 @@ class Fitted:
 @dataclass(frozen=True)
 class LocalJob:
     rows: np.ndarray
-    sales: np.ndarray
+    sales: Histories
     needed: np.ndarray  # (series, origin)
     origins: Origins
     damp: bool
     entrants: list[Entrant]
 
     def run(self) -> Fitted:
-        histories, family = known_at_origins(self.sales, self.needed, self.origins, self.damp)
+        histories, family = known_at_origins(self.sales, self.needed, self.damp)
         shape = (*self.needed.shape, self.origins.steps)
         fitted = Fitted({}, {}, family, np.full(shape, np.nan))
         for entrant in self.entrants:
@@ -177,8 +195,11 @@ class LocalJob:
             return
         blocks = blocks_for(candidate, self.origins)
         paths = fitted.paths[entrant.name] = np.full((*self.needed.shape, self.origins.steps), np.nan)
-        for row in np.flatnonzero(enters.any(axis=1)):
+        for row in np.flatnonzero(enters.any(axis=1)).tolist():
             known = {at: y for at, y in histories[row].items() if enters[row, at]}
-            paths[row], failure = walk(candidate, known, self.origins, blocks)
+            drivers = self.sales.regressors(row) if candidate.takes_drivers and self.sales.drivers else None
+            if drivers is not None:
+                known = {at: self.sales.with_effects(at, row, y) for at, y in known.items()}
+            paths[row], failure = walk(candidate, known, self.origins, blocks, drivers)
             if failure:
                 fitted.failures[self.rows[row], entrant.name] = failure

@@ -161,8 +161,15 @@ def _own(model: Any) -> tuple[str, Local]:
             'returning {"mean": ...} as those of statsforecast do.'
         )
     return str(getattr(model, "alias", None) or kind.__name__), Local(
-        partial(_make_own, model), 0.02, _parameters(model)
+        partial(_make_own, model), 0.02, _parameters(model), _takes_drivers(model)
     )
+
+
+def _takes_drivers(model: Any) -> bool:
+    """All of statsforecast's models accept X, and say whether they use it."""
+    arguments = inspect.signature(getattr(model, "forecast", None) or model.fit).parameters
+    is_theirs = (model if inspect.isclass(model) else type(model)).__module__.startswith("statsforecast")
+    return bool(getattr(model, "uses_exog", False)) or ("X" in arguments and not is_theirs)
 
 
 def _parameters(model: Any) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from previsa.models.candidates import Learner, Structural
 from previsa.models.candidates.structural import structural_forecast
+from previsa.models.drivers.demand import Histories
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales, out_of_season, prepare
 from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, Trained, checked, raised
@@ -22,7 +23,7 @@ BACKTEST_EFFORT = 0.4
 @dataclass(frozen=True)
 class _PooledJob:
     rows: np.ndarray
-    sales: np.ndarray
+    sales: Histories
     needed: np.ndarray  # (series, origin)
     origins: Origins
     damp: bool
@@ -34,9 +35,9 @@ class _PooledJob:
     def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, PreparedSales]]:
         """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
         for at in np.flatnonzero(self.needed.any(axis=0)).tolist():
-            sales = self.sales[:, : self.origins.lengths[at]]
-            rows = np.flatnonzero((self.needed[:, at] | company) & ~np.isnan(sales[:, -1]))
-            yield at, rows, prepare(sales[rows], self.origins.frequency, self.damp)
+            launched = ~np.isnan(self.sales.sales[:, self.origins.lengths[at] - 1])
+            rows = np.flatnonzero((self.needed[:, at] | company) & launched)
+            yield at, rows, prepare(self.sales.at(at, rows), self.origins.frequency, self.damp)
 
     def _enter(
         self,
@@ -106,7 +107,7 @@ class LearnerJob(_PooledJob):
         """False if the job is sure to come back empty, which spares a task."""
         if not self.needed.any():
             return False
-        known = self.sales[:, : self.origins.lengths[self.needed.any(axis=0)].max()]
+        known = self.sales.sales[:, : self.origins.lengths[self.needed.any(axis=0)].max()]
         if self.learner.family == Family.SPARSE:
             known = known[(known <= 0).any(axis=1)]
         return np.isfinite(known).sum() >= self.learner.periods_needed

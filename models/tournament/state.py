@@ -36,6 +36,8 @@ def rules(panel: Panel, settings: ForecastSettings, entrants: list[Entrant]) -> 
         "frequency": panel.frequency.name,
         "models": sorted(entrant.name + entrant.parameters for entrant in entrants),
     }
+    chosen["drivers"] = sorted({driver.name.partition("=")[0] for driver in panel.drivers}) or None
+    chosen["holidays"] = settings.holidays
     return {name: json.dumps(value) for name, value in chosen.items()}
 
 
@@ -130,7 +132,7 @@ def _why_start_afresh(kept: Mapping[str, pd.DataFrame] | None, panel: Panel, tod
     if not kept:
         return "first run"
     earlier = kept["rules"].iloc[0]
-    if changed := [name for name, value in todays.items() if earlier.get(name) != value]:
+    if changed := [name for name, value in todays.items() if earlier.get(name, "null") != value]:
         return f"{changed[0]} changed"
     return "" if earlier["origin"] in panel.periods else "history ends earlier than before"
 

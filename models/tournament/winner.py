@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from previsa.models.panel import Panel
+from previsa.models.drivers.demand import Demand, Histories
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family
@@ -21,15 +21,14 @@ GRID_SECONDS = 60.0
 
 
 def select_winners(
-    panel: Panel,
-    origins: Origins,
+    demand: Demand,
     entrants: list[Entrant],
     settings: ForecastSettings,
     state: TournamentState,
     run_batches: BatchRunner,
 ) -> TournamentState:
     """`state` brought up to the present: its reasons, its leaderboard and its forecasts."""
-    contested = state.reasons != ""
+    panel, origins, contested = demand.panel, demand.origins, state.reasons != ""
     recipe = state.recipe(origins)
     needed = np.isnan(recipe[:, :, 0]) & ~np.isnan(panel.values[:, origins.lengths - 1])
     champions = np.full(len(panel.ids), "", object)
@@ -42,7 +41,7 @@ def select_winners(
     jobs = [
         WinnerJob(
             rows,
-            panel.values[rows],
+            demand.histories.take(rows),
             needed[rows],
             champions[rows],
             origins,
@@ -55,7 +54,7 @@ def select_winners(
     reasons, entries = state.reasons.copy(), []
     for job, outcomes in zip(jobs, run_batches("Tournament", run_winner_job, jobs), strict=True):
         for row, (paths, board) in zip(job.rows, outcomes, strict=True):
-            recipe[row, needed[row]] = paths[needed[row]]
+            recipe[row, needed[row]] = (paths * demand.factors[row])[needed[row]]
             if board:
                 reasons[row] = reasons[row] or BROKEN
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
@@ -67,7 +66,7 @@ def select_winners(
 @dataclass(frozen=True)
 class WinnerJob:
     rows: np.ndarray
-    sales: np.ndarray
+    sales: Histories
     needed: np.ndarray  # (series, origin)
     champions: np.ndarray  # (series,): the kept winner; "" where a tournament is due
     origins: Origins
@@ -77,16 +76,18 @@ class WinnerJob:
 
     def one_series(self, row: int) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """(origin, step) forecasts, and the leaderboard if there was a tournament."""
-        sales, steps = self.sales[row], self.origins.steps
-        (known,), family = known_at_origins(sales[None], self.needed[[row]], self.origins, self.damp)
-        trial = Trial(self.holdout, sales, steps, self.damp)
+        sales, steps = self.sales.take(np.array([row])), self.origins.steps
+        (known,), family = known_at_origins(sales, self.needed[[row]], self.damp)
+        trials = {at: Trial(self.holdout, sales.at(at, np.array([0]))[0], steps, self.damp) for at in known}
         paths = np.full((len(self.origins), steps), np.nan)
         present = len(self.origins) - 1
         for at, y in known.items():
             if at < present:
                 dead = family[0, at] == Family.DEAD
                 paths[at] = (
-                    0.0 if dead else trial.replay(quick_entrants(self.entrants), self.origins.lengths[at], y)
+                    0.0
+                    if dead
+                    else trials[at].replay(quick_entrants(self.entrants), self.origins.lengths[at], y)
                 )
         if family[0, present] == Family.DEAD:
             paths[present] = 0.0
@@ -95,6 +96,7 @@ class WinnerJob:
         if not isinstance(refitted, Failure):
             paths[present] = refitted
             return paths, []
+        trial = trials[present]
         contest = (
             trial.classic(self.entrants, known[present]) if self.entrants else trial.grid(known[present])
         )

@@ -70,7 +70,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_every_command_setting_and_public_name():
-    names = [f"`previsa {module.name.replace('_', '-')}" for module in pkgutil.iter_modules(commands.__path__)]
+    names = [
+        f"`previsa {module.name.replace('_', '-')}" for module in pkgutil.iter_modules(commands.__path__)
+    ]
     names += [f"| `{name}` |" for name in previsa.Settings.model_fields]
     names += [f"`previsa.{name}" for name in previsa.__all__]
     assert [name for name in names if name not in REFERENCE] == []
