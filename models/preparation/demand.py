@@ -8,6 +8,7 @@ import numpy as np
 from previsa.models.panel.arrays import ages, average, lagged, last, ratio
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.outliers import damp_outliers
+from previsa.models.preparation.silence import PART_PERIOD, Silences, fill_stops, find_silences
 
 # The cut-offs of Syntetos, Boylan and Croston (2005).
 SPARSE_INTERVAL = 1.32
@@ -30,21 +31,39 @@ class Family(IntEnum):
 class PreparedSales:
     """What was known at one origin."""
 
-    values: np.ndarray  # (series, time): no negatives, outliers damped, NaN before the first sale
+    # (series, time): no negatives, outliers damped, outages filled in, NaN before the first sale
+    values: np.ndarray
     family: np.ndarray  # (series,) of Family
     demand_class: np.ndarray  # (series,) of str
+    damped: np.ndarray  # (series, time) of bool: the outliers
+    silences: Silences
+    silent: np.ndarray  # (series,) of bool: it has sold, and has stopped for now or for good
+
+    @property
+    def silent_periods(self) -> np.ndarray:
+        """(series,): how long each silent series has sold nothing; 0 for the others."""
+        periods, ongoing = np.zeros(len(self.silent), int), self.silences.ongoing
+        periods[self.silences.rows[ongoing]] = self.silences.lengths[ongoing]
+        return periods * self.silent
 
 
 def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> PreparedSales:
-    """Each row's result depends on that row alone."""
-    values = _from_launch(np.maximum(sales, 0))
+    """Each row's result depends on that row alone. Without `damp`, no sale is changed."""
+    sold = _from_launch(np.maximum(sales, 0), frequency)
+    silences = find_silences(sold, frequency)
+    stopped = silences.stopped & silences.ongoing
+    dead, silent = _is_dead(sold, frequency), np.zeros(len(sold), bool)
+    dead[silences.rows[stopped & (silences.lengths >= _quarter(frequency))]] = True
+    silent[silences.rows[stopped | (silences.ongoing & dead[silences.rows])]] = True
+    outages = silences.stopped & ~dead[silences.rows]
+    values = fill_stops(sold, silences, outages, frequency) if damp and outages.any() else sold
     recent = last(values, max(24, min(2 * frequency.periods_a_year, 182)))
     sizes = np.where(recent > 0, recent, np.nan)
     sparse = (ages(recent) >= SPARSE_INTERVAL * ages(sizes)) & ~_zeros_are_seasonal(values, frequency)
     fitted = damp_outliers(values, sparse, frequency) if damp else values
     sizes = np.where(recent > 0, last(fitted, recent.shape[1]), np.nan)
     varied = average((sizes / average(sizes)[:, None] - 1) ** 2) >= ERRATIC_SQUARED_VARIATION
-    dead, short = _is_dead(values, frequency), ages(values) < SHORT_PERIODS
+    short = ages(values) < SHORT_PERIODS
     constant = ~(np.abs(np.diff(last(fitted, recent.shape[1]))) > 0).any(axis=1)
     family = np.select(
         [dead, short | constant, sparse], [Family.DEAD, Family.PLAIN, Family.SPARSE], Family.REGULAR
@@ -54,7 +73,9 @@ def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> Prepa
         ["dead", "short", "lumpy", "intermittent", "erratic"],
         "smooth",
     )
-    return PreparedSales(fitted, family, demand_class)
+    damped = np.abs(fitted - values) > 0
+    fitted = _without_part_launch(fitted, sparse) if damp else fitted
+    return PreparedSales(fitted, family, demand_class, damped, silences, silent)
 
 
 def out_of_season(values: np.ndarray, steps: int, frequency: Frequency) -> np.ndarray:
@@ -70,15 +91,31 @@ def out_of_season(values: np.ndarray, steps: int, frequency: Frequency) -> np.nd
     return closed
 
 
-def _from_launch(values: np.ndarray) -> np.ndarray:
+def _from_launch(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     """Drops the zeros before a product went on sale. A slow mover keeps them: they are its demand."""
     sold = values > 0
     on_sale = np.logical_or.accumulate(sold, axis=1)
     count = sold.sum(axis=1)
-    steady = on_sale.sum(axis=1) < SPARSE_INTERVAL * count
+    # What sold for most of a year and then stopped had no season: its last zeros say nothing of its first.
+    trailing = np.where(count > 0.6 * frequency.periods_a_year, np.argmax(sold[:, ::-1], axis=1), 0)
+    steady = on_sale.sum(axis=1) - trailing < SPARSE_INTERVAL * count
     launched = steady & ((count >= SHORT_PERIODS) | (np.nansum(values, axis=1) >= LAUNCH_UNITS * count))
     # A long wait followed by sales may also be the start of a second season, but then `steady` is false.
     return np.where(launched[:, None] & ~on_sale, np.nan, values)
+
+
+def _without_part_launch(values: np.ndarray, sparse: np.ndarray) -> np.ndarray:
+    """Drops the first period of a product that seems to have been launched part of the way through it."""
+    launch = values.shape[1] - ages(values)
+    rows = np.flatnonzero((launch > 0) & (launch < values.shape[1] - 1) & ~sparse)
+    rows = rows[values[rows, launch[rows]] < PART_PERIOD * values[rows, launch[rows] + 1]]
+    whole = values.copy()
+    whole[rows, launch[rows]] = np.nan
+    return whole
+
+
+def _quarter(frequency: Frequency) -> int:
+    return max(frequency.periods_a_year // 4, 2)
 
 
 def _zeros_are_seasonal(values: np.ndarray, frequency: Frequency) -> np.ndarray:
@@ -108,7 +145,7 @@ def _is_dead(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     count = sold.sum(axis=1)
     idle_share = (ages(values) - silence - count + 1) / (ages(values) - silence + 2)
     incredible = idle_share**silence < 1e-3
-    was_steady = (idle_share < 0.15) & (silence >= max(year // 4, 2))
+    was_steady = (idle_share < 0.15) & (silence >= _quarter(frequency))
     silent_last_year = average(np.where(silent, lagged(values, year) == 0, np.nan)) > 0.5
     stopped = incredible & ((silence >= year) | (was_steady & ~silent_last_year))
     return (count == 0) | (silence >= 2 * year) | stopped

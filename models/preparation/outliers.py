@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from previsa.models.panel.arrays import ages, lagged, median, ratio
+from previsa.models.panel.arrays import ages, average, lagged, median, ratio, windows
 from previsa.models.panel.periods import Frequency
+from previsa.models.preparation.peaks import find_peaks
+from previsa.models.preparation.runs import smallest_unit
 
 FEWEST_PERIODS = 5
 FLAGGED_DEVIATIONS = 5.0
@@ -13,10 +15,39 @@ KEPT_DEVIATIONS = 2.5
 UNCOMPARED_MULTIPLE = 8.0
 # A slow mover's sale is an outlier at this many times its next largest.
 SPARSE_MULTIPLE = 8.0
+# A launch order is this many times what follows it, and fills the shelves within these periods.
+LAUNCH_MULTIPLE = 2.5
+LAUNCH_PERIODS = {"daily": 7, "weekly": 4, "monthly": 2, "quarterly": 1}
 
 
 def damp_outliers(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) -> np.ndarray:
     """`values`, which are not negative, with outliers pulled in. `sparse` marks rows with many zeros."""
+    peaks = find_peaks(values, frequency)
+    damped = np.where(peaks.contradicted, np.minimum(values, peaks.usual_high[:, None]), values)
+    damped = _damp_launch_orders(damped, frequency)
+    return np.where(peaks.standing, values, _damp_spikes(damped, sparse, frequency))
+
+
+def _damp_launch_orders(values: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """First sales that tower over those after them, neither fall on at that pace nor recur a year later."""
+    most, following = LAUNCH_PERIODS[frequency.name], 7 if frequency.days == 1 else 4
+    rows, launch = np.arange(len(values)), values.shape[1] - ages(values)
+    first = windows(values, rows, launch + most + following, most + following)
+    a_year_on = windows(values, rows, launch + frequency.periods_a_year + most, most)
+    damped = values.copy()
+    for count in range(1, most + 1):
+        order, later = first[:, :count].min(axis=1), first[:, count : count + following]
+        drop, level = ratio(order, np.fmax.reduce(later, axis=1)), median(later)
+        # With one period to go by, a steep decline looks the same: the drop must be twice as deep.
+        next_drop = np.where(np.isnan(later[:, 1]), LAUNCH_MULTIPLE, ratio(later[:, 0], later[:, 1], 1))
+        recurs = average(a_year_on[:, :count]) > np.sqrt(order * level)
+        enough = (level > 0) & (order >= 20 * smallest_unit(values))
+        found = np.flatnonzero(enough & (drop > np.maximum(LAUNCH_MULTIPLE, next_drop**2)) & ~recurs)
+        damped[found[:, None], launch[found, None] + np.arange(count)] = level[found, None]
+    return damped
+
+
+def _damp_spikes(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) -> np.ndarray:
     if values.shape[1] < FEWEST_PERIODS:
         return values
     padded = np.pad(values, ((0, 0), (2, 2)), mode="reflect")
@@ -31,7 +62,7 @@ def damp_outliers(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) 
     )
     flagged &= (ages(values) >= FEWEST_PERIODS)[:, None]
     rows = np.flatnonzero(flagged.any(axis=1))
-    flagged[rows] &= _one_off(excess[rows], level[rows], deviation[rows], frequency)
+    flagged[rows] &= _one_off(values[rows], level[rows], deviation[rows], frequency)
     bound = np.where(sparse[:, None], 2 * runner_up, level + np.sign(excess) * KEPT_DEVIATIONS * deviation)
     return np.where(flagged, bound, values)
 
@@ -47,13 +78,21 @@ def _deviation(values: np.ndarray, level: np.ndarray) -> np.ndarray:
 
 
 def _one_off(
-    excess: np.ndarray, level: np.ndarray, deviation: np.ndarray, frequency: Frequency
+    values: np.ndarray, level: np.ndarray, deviation: np.ndarray, frequency: Frequency
 ) -> np.ndarray:
     """Whether nothing like each period's excess happened at the same time of another year or week."""
+    excess = values - level
     recurs, compared = np.zeros(excess.shape, bool), np.zeros(excess.shape, bool)
+    # The last periods have neighbours on one side only, and so must their echoes: a season's first
+    # month stands out from the months before it, but not from those around it.
+    rise, newest = values - (lagged(values, 1) + lagged(values, 2)) / 2, np.arange(values.shape[1])[::-1] < 2
     size = np.minimum(np.abs(excess), 10 * np.fmax(level, deviation))
     for lag in _echo_lags(frequency):
-        for echo in (lagged(excess, lag), lagged(excess, -lag)):
+        for echo in (
+            lagged(excess, lag),
+            lagged(excess, -lag),
+            lagged(rise, lag) * np.where(newest, 1, np.nan),
+        ):
             recurs |= (echo * np.sign(excess) > 0.3 * size) & (np.abs(echo) > 0.1 * np.abs(excess))
             compared |= ~np.isnan(echo)
     return ~recurs & (compared | (excess > (UNCOMPARED_MULTIPLE - 1) * level))

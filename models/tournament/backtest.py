@@ -11,12 +11,10 @@ from previsa.models.panel.batches import BatchRunner
 from previsa.models.panel.origins import CONSECUTIVE
 from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, Trained, blocks_for
 from previsa.models.tournament.lineup import Entrant
-from previsa.models.tournament.pooling import LearnerJob, StructuralJob
+from previsa.models.tournament.pooling import LearnerJob, StructuralJob, pools
 from previsa.models.tournament.state import RETRAIN_SHARE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
 
-# Series that share one structural prior. It is fixed, so that no number depends on the batch size.
-POOL_SERIES = 500
 BATCH_SECONDS = 2.0
 
 Job = LocalJob | StructuralJob | LearnerJob
@@ -92,8 +90,7 @@ class Backtest:
 
     def _structural_jobs(self, unknown: np.ndarray) -> Iterator[StructuralJob]:
         entrants, damp = self.entered(Structural), self.settings.damp_outliers
-        pools = -(-len(unknown) // POOL_SERIES)
-        for rows in np.array_split(np.arange(len(unknown)), pools):
+        for rows in pools(len(unknown)):
             if entrants and unknown[rows].any():
                 yield StructuralJob(
                     rows, self.demand.histories.take(rows), unknown[rows], self.origins, damp, entrants

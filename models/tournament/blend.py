@@ -7,9 +7,10 @@ import pandas as pd
 
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.tournament.backtest import Backtest
+from previsa.models.tournament.hypotheses import weigh_hypotheses
 from previsa.models.tournament.leaderboard import backtest_errors
 from previsa.models.tournament.lineup import FALLBACK
-from previsa.models.tournament.state import BROKEN, RECIPE, TournamentState, as_kept
+from previsa.models.tournament.state import BROKEN, RECIPE, RETRIED, TournamentState, as_kept
 from previsa.models.tournament.weights import normalise, panel_evidence, relative_errors, weigh
 
 
@@ -23,10 +24,12 @@ def blend(
         state.reasons,
     )
     backtest.restore_state(state)
-    backtest.fill(np.isnan(recipe[:, :, 0]), reasons != "", run_batches)
+    unknown = np.isnan(recipe[:, :, 0]) & backtest.launched
+    backtest.fill(unknown | (reasons == RETRIED)[:, None], reasons != "", run_batches)
     works = _usable(backtest)[:, :, -1]
     broken = ((kept > 0) & ~works).any(axis=1) | (kept.sum(axis=1) == 0)
-    reasons = np.where(broken & (reasons == ""), BROKEN, reasons)
+    recovered = (works & (_kept(_failures(state.board), backtest, "failed") > 0)).any(axis=1)
+    reasons = np.select([reasons != "", broken, recovered], [reasons, BROKEN, RETRIED], "")
     contested = reasons != ""
     backtest.fill(np.zeros_like(backtest.launched), contested, run_batches)
 
@@ -40,13 +43,25 @@ def blend(
         weights[rows], board = _judge(backtest, rows, usable[rows], state.board, family)
     recipe = np.where(np.isnan(recipe), _combine(backtest, weights), recipe)
     paths = {RECIPE: as_kept(recipe)} | backtest.pooled_paths()
-    return replace(state, reasons=reasons, paths=paths, trained=backtest.trained).with_board(
-        backtest.panel.ids, board
+    panel, settings = backtest.panel, backtest.settings
+    state = replace(state, reasons=reasons, paths=state.paths | paths, trained=backtest.trained)
+    return weigh_hypotheses(
+        state.with_board(panel.ids, board),
+        unknown,
+        panel,
+        backtest.origins,
+        settings,
+        run_batches,
+        may_claim=not any(entrant.listed for entrant in backtest.entrants),
     )
 
 
 def _usable(backtest: Backtest) -> np.ndarray:
     return np.stack([np.isfinite(paths[:, :, 0]) for paths in backtest.paths.values()], axis=1)
+
+
+def _failures(board: pd.DataFrame) -> pd.DataFrame:
+    return board.assign(failed=board["status"] != "ok") if len(board) else board
 
 
 def _kept(board: pd.DataFrame, backtest: Backtest, column: str) -> np.ndarray:

@@ -62,6 +62,7 @@ class Entrant:
     name: str
     candidate: Candidate
     priors: tuple[float, ...]  # by Family; zero where it does not enter
+    listed: bool = False  # by the user, in place of a preset's candidates
 
     @property
     def seconds(self) -> float:
@@ -107,7 +108,7 @@ def _listed(settings: ForecastSettings, own_models: Sequence[Any]) -> list[Entra
     names = [name for name, _ in named]
     if twice := [name for name in names if names.count(name) > 1]:
         raise SettingsError(f'Two models are called "{twice[0]}". Give one of them another `alias`.')
-    return [Entrant(name, candidate, _even_priors(candidate)) for name, candidate in named]
+    return [Entrant(name, candidate, _even_priors(candidate), listed=True) for name, candidate in named]
 
 
 def _even_priors(candidate: Candidate) -> tuple[float, ...]:

@@ -11,17 +11,24 @@ from previsa.models.candidates.structural import structural_forecast
 from previsa.models.drivers.demand import Histories
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales, out_of_season, prepare
+from previsa.models.preparation.peaks import without_sharp_peaks
 from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, Trained, checked, raised
 from previsa.models.tournament.lineup import Entrant
 
+# Series that share one structural prior. It is fixed, so that no number depends on the batch size.
+POOL_SERIES = 500
 # Where only a few series need a forecast from some origin, about this many others join them for the prior.
 COMPANIONS = 50
 # A learner for the backtest is trained on this share of the usual data: it only has to be judged.
 BACKTEST_EFFORT = 0.4
 
 
+def pools(series: int) -> list[np.ndarray]:
+    return np.array_split(np.arange(series), -(-series // POOL_SERIES))
+
+
 @dataclass(frozen=True)
-class _PooledJob:
+class PooledJob:
     rows: np.ndarray
     sales: Histories
     needed: np.ndarray  # (series, origin)
@@ -31,6 +38,9 @@ class _PooledJob:
     def _nothing_yet(self, entrants: list[Entrant]) -> Fitted:
         shape = (*self.needed.shape, self.origins.steps)
         return Fitted({entrant.name: np.full(shape, np.nan) for entrant in entrants}, {})
+
+    def _companions(self) -> np.ndarray:
+        return np.arange(len(self.rows)) % max(len(self.rows) // COMPANIONS, 1) == 0
 
     def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, PreparedSales]]:
         """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
@@ -51,6 +61,9 @@ class _PooledJob:
         paths = fitted.paths[name]
         try:
             forecasts = forecast(values)
+            peaked, flat, quiet = without_sharp_peaks(values, self.origins.steps, self.origins.frequency)
+            if len(peaked):
+                forecasts[peaked] = np.where(quiet, forecast(flat), forecasts[peaked])
         except Exception as error:  # the other candidates can still forecast these series
             paths[rows, at] = FAILED
             fitted.failures.update({(row, name): raised(error) for row in self.rows[rows]})
@@ -66,13 +79,12 @@ class _PooledJob:
 
 
 @dataclass(frozen=True)
-class StructuralJob(_PooledJob):
+class StructuralJob(PooledJob):
     entrants: list[Entrant]
 
     def run(self) -> Fitted:
         fitted, origins = self._nothing_yet(self.entrants), self.origins
-        company = np.arange(len(self.rows)) % max(len(self.rows) // COMPANIONS, 1) == 0
-        for at, rows, history in self._histories(company):
+        for at, rows, history in self._histories(self._companions()):
             for entrant in self.entrants:
                 assert isinstance(entrant.candidate, Structural)
                 forecast = partial(
@@ -92,7 +104,7 @@ class StructuralJob(_PooledJob):
 
 
 @dataclass(frozen=True)
-class LearnerJob(_PooledJob):
+class LearnerJob(PooledJob):
     """Trains at the job's oldest origin, unless the `kept` model fits, and applies that at later ones."""
 
     entrant: Entrant

@@ -8,14 +8,23 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
-from previsa.models.panel.origins import Origins
+from previsa.models.panel.origins import CONSECUTIVE, Origins
+from previsa.models.preparation.silence import Returns
 from previsa.models.tournament.fitting import Trained
+from previsa.models.tournament.leaderboard import in_order
 from previsa.models.tournament.lineup import Entrant
 from previsa.settings.forecasting import ForecastSettings
 
 FORMAT = 1  # raise it when the state changes shape
 RECIPE = ""  # the name under which the recipe's own forecasts are kept, beside the pooled models'
+CHANCE, LEVEL = "chance of a return", "level of a return"  # and these, for silent series
 BROKEN = "kept recipe failed"
+RETRIED = "a candidate failed before"
+# The errors that a series' own numbers cause. Any other may have passed by the next run.
+LASTING_ERRORS = {"Exception", "ValueError", "LinAlgError", "IndexError", "NotImplementedError"}
+LASTING_ERRORS |= {"ZeroDivisionError", "OverflowError", "FloatingPointError"}
+# A level correction looks CONSECUTIVE periods back, and follows an alarm for at least this many.
+CORRECTED_PERIODS = 4
 # Earlier forecasts say nothing about a history whose total has been restated by more than this.
 RESTATED_SHARE = 0.05
 RECENCY = 0.9
@@ -52,11 +61,19 @@ class TournamentState:
     shifted: np.ndarray  # (series,) of datetime: the start of the last biased stretch, or NaT
     trained: dict[str, Trained]  # the learners, unless it is time to train them again
     trained_at: pd.Timestamp
+    recipes: pd.DataFrame | None = None  # `board` before the hypotheses took their shares: this is kept
 
     def recipe(self, origins: Origins) -> np.ndarray:
         """A copy of the recipes' own earlier forecasts."""
-        if RECIPE in self.paths:
-            return self.paths[RECIPE].copy()
+        return self._kept(RECIPE, origins).copy()
+
+    def returns(self, origins: Origins) -> Returns:
+        """(series, origin, step): what the series that were silent at each origin might sell."""
+        return Returns(self._kept(CHANCE, origins), self._kept(LEVEL, origins))
+
+    def _kept(self, name: str, origins: Origins) -> np.ndarray:
+        if name in self.paths:
+            return self.paths[name]
         return np.full((len(self.reasons), len(origins), origins.steps), np.nan)
 
     def with_board(self, ids: np.ndarray, entries: pd.DataFrame) -> "TournamentState":
@@ -105,15 +122,18 @@ def restore_state(
         "history restated": restated,
         "demand class changed": (recipes["family"] != family).to_numpy(),
         f"recipe is {recipe_age} or more periods old": age >= recipe_age,
+        RETRIED: ids.isin(_may_have_recovered(kept["leaderboard"])),
     }
     reasons = np.select(list(conditions.values()), list(conditions), "").astype(object)
-    shifted = recipes["shifted"].where(~restated)
+    shifted = recipes["shifted"].where(
+        ~restated & (recipes["shifted"] > panel.frequency.shift(panel.origin, -CONSECUTIVE))
+    )
     if isinstance(alarmed, Mapping):
         since = (
             pd.Series(dict(alarmed), dtype="datetime64[ns]").drop(list(afresh), errors="ignore").reindex(ids)
         )
-        still_open = shifted > panel.periods[max(len(panel.periods) - 12, 0)]
-        shifted = shifted.where(since.isna() | (still_open & (shifted < since)), since)
+        earliest = panel.frequency.shift(panel.origin, CORRECTED_PERIODS - CONSECUTIVE)
+        shifted = shifted.where(since.isna(), since.where(~(shifted < since), shifted).clip(lower=earliest))
     board = kept["leaderboard"]
     paths = _unpack(kept["paths"], ids.where(~restated), panel.periods[origins.lengths - 1], origins.steps)
     trained_at = kept["rules"]["trained_at"].iloc[0]
@@ -135,6 +155,13 @@ def _why_start_afresh(kept: Mapping[str, pd.DataFrame] | None, panel: Panel, tod
     if changed := [name for name, value in todays.items() if earlier.get(name, "null") != value]:
         return f"{changed[0]} changed"
     return "" if earlier["origin"] in panel.periods else "history ends earlier than before"
+
+
+def _may_have_recovered(board: pd.DataFrame) -> pd.Series:
+    """The series on which a candidate failed for want of memory, a file, a service or the like."""
+    failed = board[board["failure"] != ""]
+    error = failed["failure"].astype(str).str.extract(r"^(?:[a-z ]+: )?([A-Z]\w+): ", expand=False)
+    return failed.loc[error.notna() & ~error.isin(LASTING_ERRORS), "unique_id"]
 
 
 def _totals(values: np.ndarray) -> np.ndarray:
@@ -178,7 +205,7 @@ def pack_state(
             [(name, *one) for name, one in state.trained.items()], columns=_LEARNER_COLUMNS
         ),
         "recipes": pd.DataFrame(recipes),
-        "leaderboard": state.board,
+        "leaderboard": state.board if state.recipes is None else in_order(state.recipes),
         "paths": pd.concat(
             [_pack(name, paths, panel.ids, dates) for name, paths in state.paths.items()], ignore_index=True
         ),

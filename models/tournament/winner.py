@@ -13,6 +13,7 @@ from previsa.models.preparation.demand import Family
 from previsa.models.tournament.backtest import batches
 from previsa.models.tournament.fitting import Failure, fallback, known_at_origins
 from previsa.models.tournament.holdout import Holdout, Trial, forecast_with, grid_forecast
+from previsa.models.tournament.hypotheses import weigh_hypotheses
 from previsa.models.tournament.lineup import FALLBACK, Entrant, quick_entrants
 from previsa.models.tournament.state import BROKEN, RECIPE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
@@ -58,9 +59,9 @@ def select_winners(
             if board:
                 reasons[row] = reasons[row] or BROKEN
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
-    return replace(state, reasons=reasons, paths={RECIPE: as_kept(recipe)}).with_board(
-        panel.ids, pd.DataFrame(entries)
-    )
+    state = replace(state, reasons=reasons, paths=state.paths | {RECIPE: as_kept(recipe)})
+    state = state.with_board(panel.ids, pd.DataFrame(entries))
+    return weigh_hypotheses(state, needed, panel, origins, settings, run_batches, may_claim=False)
 
 
 @dataclass(frozen=True)
