@@ -48,8 +48,7 @@ def blend(
     return weigh_hypotheses(
         state.with_board(panel.ids, board),
         unknown,
-        panel,
-        backtest.origins,
+        backtest.demand,
         settings,
         run_batches,
         may_claim=not any(entrant.listed for entrant in backtest.entrants),

@@ -12,9 +12,9 @@ import pandas as pd
 
 from previsa.models.candidates.decline import decline
 from previsa.models.candidates.kinship import BORROWING_YEARS, follow_groups, group_numbers
+from previsa.models.drivers.demand import Demand
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
-from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales
 from previsa.models.preparation.peaks import repeat_peak
 from previsa.models.preparation.silence import Returns, median_share, return_chance
@@ -49,8 +49,7 @@ class Findings:
 def weigh_hypotheses(
     state: TournamentState,
     unknown: np.ndarray,
-    panel: Panel,
-    origins: Origins,
+    demand: Demand,
     settings: ForecastSettings,
     run_batches: BatchRunner,
     *,
@@ -61,15 +60,17 @@ def weigh_hypotheses(
     Unless they `may_claim`, the forecasts stay as the user's models made them, and only the chances of the
     silent series are added.
     """
-    jobs = list(_jobs(panel, unknown, origins, settings.damp_outliers, may_claim))
+    panel, origins, factors = demand.panel, demand.origins, demand.factors
+    jobs = list(_jobs(demand, unknown, settings.damp_outliers, may_claim))
     recipe = state.paths[RECIPE].copy()
     chance, level = (np.where(unknown[:, :, None], np.nan, kept) for kept in state.returns(origins))
     shares: dict[str, np.ndarray] = {}
     for findings in run_batches("Life cycles", run_hypothesis_job, jobs):
         for rows, at, returns in findings.silent:
-            chance[rows, at], level[rows, at] = returns
+            chance[rows, at], level[rows, at] = returns.chance, returns.level * factors[rows, at]
         for claim in findings.claims:
-            recipe[claim.rows, claim.at] += claim.weight * (claim.paths - recipe[claim.rows, claim.at])
+            cells = claim.rows, claim.at
+            recipe[cells] += claim.weight * (claim.paths * factors[cells] - recipe[cells])
             if claim.at == len(origins) - 1:
                 taken = claim.weight.mean(axis=1)
                 for share in shares.values():
@@ -82,9 +83,10 @@ def weigh_hypotheses(
 
 
 def _jobs(
-    panel: Panel, unknown: np.ndarray, origins: Origins, damp: bool, may_claim: bool
+    demand: Demand, unknown: np.ndarray, damp: bool, may_claim: bool
 ) -> Iterator["KinshipJob | LifeCycleJob"]:
     """In the order of their claims: a series' own evidence comes last, and so counts most."""
+    panel, origins, sales = demand.panel, demand.origins, demand.histories
     groups = group_numbers(panel.attributes, len(panel.ids))
     on_sale = np.logical_or.accumulate(panel.values > 0, axis=1).cumsum(axis=1)[:, origins.lengths - 1]
     grouped = groups.max(axis=1, initial=-1) >= 0
@@ -92,10 +94,10 @@ def _jobs(
     if may_claim and young.any():
         peers = grouped & (grouped.cumsum() % -(-grouped.sum() // MOST_PEERS) == 0)
         rows = np.flatnonzero(young.any(axis=1) | peers)
-        yield KinshipJob(rows, panel.values[rows], young[rows], origins, damp, groups[rows], peers[rows])
+        yield KinshipJob(rows, sales.take(rows), young[rows], origins, damp, groups[rows], peers[rows])
     for rows in pools(len(panel.ids)):
         if unknown[rows].any():
-            yield LifeCycleJob(rows, panel.values[rows], unknown[rows], origins, damp, may_claim)
+            yield LifeCycleJob(rows, sales.take(rows), unknown[rows], origins, damp, may_claim)
 
 
 def _with_shares(board: pd.DataFrame, ids: np.ndarray, shares: dict[str, np.ndarray]) -> pd.DataFrame:

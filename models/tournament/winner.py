@@ -61,7 +61,7 @@ def select_winners(
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
     state = replace(state, reasons=reasons, paths=state.paths | {RECIPE: as_kept(recipe)})
     state = state.with_board(panel.ids, pd.DataFrame(entries))
-    return weigh_hypotheses(state, needed, panel, origins, settings, run_batches, may_claim=False)
+    return weigh_hypotheses(state, needed, demand, settings, run_batches, may_claim=False)
 
 
 @dataclass(frozen=True)
