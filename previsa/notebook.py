@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from previsa.errors import SettingsError, suggest
+from previsa.models.drivers.checks import doubts_about_drivers
 from previsa.models.panel.batches import local_runner
 from previsa.models.panel.frame_panel import panel_of_frames
 from previsa.models.panel.frames import as_pandas, as_text
@@ -76,6 +77,7 @@ def forecast(
     sales = as_pandas(sales, "sales")
     plan = None if future is None else as_pandas(future, "future")
     panel, moves, notes = panel_of_frames(sales, plan, settings, ends)
+    notes += doubts_about_drivers(panel, settings.horizon)
     own_models = [model for model in entrants if not isinstance(model, str)]
     tournament = hold_tournament(panel, settings, local_runner(settings.jobs), own_models=own_models)
     notes += tournament.warnings

@@ -39,7 +39,7 @@ def build_availability(panel: Panel, tables: Sequence[DriverRows], name: str) ->
     """(series, time): the share of each period's days on which the item could be sold, as it can unless a row
     says otherwise. In a week or month, a weekday on which it never can is no loss, and does not count."""
     own = [(table, table.rows[name].to_numpy(np.float32)) for table in tables if name in table.columns]
-    timeline = Timeline(own, series_of(panel), panel.periods.append(panel.future(1)))
+    timeline = Timeline(name, own, series_of(panel), panel.periods.append(panel.future(1)))
     weekdays = np.where(timeline.lengths == 1, timeline.cuts[:-1] % 7, -1)
     shares = []
     for cells, _ in timeline.chunks():
@@ -83,7 +83,7 @@ def _numbers(name: str, tables: list[DriverRows], panel: Panel, edges: pd.Dateti
         columns = [np.where(part > 0, part, np.float32("nan")) for part in columns]  # no sale, no price
     elif rests_at_zero:
         columns = [_blank_as(0, part, table, panel) for part, table in zip(columns, tables, strict=True)]
-    timeline = Timeline(list(zip(tables, columns, strict=True)), series_of(panel), edges)
+    timeline = Timeline(name, list(zip(tables, columns, strict=True)), series_of(panel), edges)
     listing: list[Form] = ["periods", "ranges"] if rests_at_zero else ["ranges"]
     parts = []
     for cells, listed in timeline.chunks(listing):
@@ -107,7 +107,7 @@ def _labels(name: str, tables: list[DriverRows], panel: Panel, edges: pd.Datetim
     for column, table in zip(columns, tables, strict=True):
         numbers = np.append(pd.Index(labels, object).get_indexer(column.cat.categories), np.nan)
         coded.append((table, _blank_as(-1, numbers.astype(np.float32)[column.cat.codes], table, panel)))
-    timeline = Timeline(coded, series_of(panel), edges)
+    timeline = Timeline(name, coded, series_of(panel), edges)
     parts: dict[str, list[np.ndarray]] = {label: [] for label in labels}
     for cells, listed in timeline.chunks(["periods", "ranges"]):
         for code, label in enumerate(labels):

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,6 @@ _NO_PRICE = re.compile(r"\b(cut|off|drop|change|diff|flag|log|ln|is|has|type|red
 _OFFER = re.compile(
     r"promo|discount|markdown|\bdeal|\bfeat|display|coupon|campaign|\boffer|desconto|oferta|campanha|encarte"
     r"|descuento|campana|rebaja|remise|soldes|campagne|rabatt|\baktion|angebot|werbung|kampagne"
-)
-_OTHER_DRIVER = re.compile(r"holiday|feriado|festivo|ferie|feiertag|\bevent|temperatur")
-_AVAILABILITY = re.compile(
-    r"\bin ?stock|availab|\b(is )?open$|disponi|em estoque|en stock|aberto|abierto|ouvert|verfugbar|geoffnet"
 )
 _YES = "true yes y t x on sim s si oui o vrai ja j wahr verdadeiro verdadero"
 _NO = "false no n f off nao non faux nein falsch falso"
@@ -46,14 +42,6 @@ def is_offer(name: str) -> bool:
     return not is_price(name) and bool(_OFFER.search(words) or _PRICE.search(words))
 
 
-def is_likely_driver(name: str) -> bool:
-    return is_price(name) or is_offer(name) or bool(_OTHER_DRIVER.search(_plain(name)))
-
-
-def is_likely_availability(name: str) -> bool:
-    return bool(_AVAILABILITY.search(_plain(name)))
-
-
 def means_no_label(label: str) -> bool:
     return _fold(label) in _NO_LABEL
 
@@ -69,29 +57,36 @@ def typed_values(
     name: str,
     *,
     share: bool = False,
-    numbers: Callable[[pd.Series], pd.Series] = lambda text: pd.to_numeric(text, errors="coerce"),
+    earlier: Iterable[pd.Series] = (),
+    numbers: np.ndarray | None = None,
 ) -> pd.Series:
-    """As float32, with yes and no as 1 and 0, or else as categories. `share` allows only 0 to 1."""
+    """As float32, with yes and no as 1 and 0, or else as categories. `share` allows only 0 to 1.
+
+    The driver's `earlier` values settle what a few new ones cannot show. `numbers` are the cells as read by
+    a caller who knows their spelling.
+    """
+    earlier = list(earlier)
+    labelled = not share and any(part.dtype == "category" for part in earlier)
     if pd.api.types.is_numeric_dtype(column):
         values = column.to_numpy(float, na_value=np.nan)
     else:
-        codes, distinct = pd.factorize(column)
-        text = pd.Series([*map(str, distinct), ""]).str.strip()  # a missing value has the code -1
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        text = pd.Series(["" if pd.isna(value) else str(value).strip() for value in distinct], dtype=object)
         folded = text.map(_fold)
-        blank = folded.isin(_BLANK).to_numpy()
-        read = numbers(text.mask(blank)).astype(float)
-        figures = read.notna().sum()
-        read = read.fillna(folded.map(_TRUTH)).to_numpy()
-        unread = np.isnan(read) & ~blank
-        if unread.any() and (share or is_price(name) or figures > unread.sum()):
-            wanted = "yes, no or a share" if share else "a number"
-            raise BadValues(f'"{name}" is not {wanted}', unread[codes])
-        if unread.any():
+        blank, truth = folded.isin(_BLANK).to_numpy(), folded.map(_TRUTH).to_numpy(float)
+        if numbers is None:
+            numbers = pd.to_numeric(text.mask(blank), errors="coerce").to_numpy(float)[codes]
+        figures = np.bincount(codes, ~np.isnan(numbers), len(text)) > 0
+        unread = ~figures & np.isnan(truth) & ~blank
+        counted = share or is_price(name) or figures.sum() > unread.sum()
+        if unread.any() and not labelled and (counted or any(part.abs().max() > 0 for part in earlier)):
+            raise BadValues(f'"{name}" is not {"yes, no or a share" if share else "a number"}', unread[codes])
+        if unread.any() or labelled:
             if (count := text[~blank].nunique()) > MOST_LABELS:
                 problem = f'"{name}" has one of {count:,} labels, and a driver may have {MOST_LABELS}'
                 raise BadValues(problem, ~blank[codes])
-            return pd.Series(pd.Categorical(text.mask(blank)).take(codes % len(text)), column.index)
-        values = read[codes]
+            return pd.Series(pd.Categorical(text.mask(blank)).take(codes), column.index)
+        values = np.where(np.isnan(numbers), truth[codes], numbers)
     for bad, problem in (
         (np.abs(values) > np.finfo(np.float32).max, "is not a finite number"),
         (share & ((values < 0) | (values > 1)), "is not yes, no or a share from 0 to 1"),

@@ -1,7 +1,7 @@
 """Rows of driver values, each for some series and some days, and their means by series and period."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -29,15 +29,20 @@ class DriverRows:
     rows: pd.DataFrame  # the columns of `by`, `from` and `to` (both days count), and a column a driver
     by: list[str]  # unique_id or attributes, as text. A row holds for every value of one that it leaves null
     form: Form  # whether the rows are those of the sales, or list periods or ranges of dates
+    # By driver, the day from which a later version of the table holds in its place.
+    replaced_from: dict[str, pd.Timestamp] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
         return [name for name in self.rows if name not in (*self.by, "from", "to")]
 
 
-def spans(dates: pd.Series, grain: Frequency) -> pd.DataFrame:
-    """`from` and `to`: the first and last day of the period of each date."""
-    first = period_starts(dates, grain, usual_weekday(dates) if grain == WEEKLY else 0)
+def spans(dates: pd.Series, grain: Frequency, weekday: int | None = None) -> pd.DataFrame:
+    """`from` and `to`: the first and last day of the period of each date. Weeks start on `weekday`, which
+    weekly sales settle, or else on that of the dates."""
+    if weekday is None:
+        weekday = usual_weekday(dates) if grain == WEEKLY and len(dates) else 0
+    first = period_starts(dates, grain, weekday)
     after = grain.shift_each(first, pd.Series(1, first.index))
     return pd.DataFrame({"from": first, "to": after - DAY.to_numpy()})
 
@@ -55,7 +60,7 @@ def grain_of_plan(dates: pd.Series, values: pd.DataFrame, of_sales: Frequency) -
 def scopes(table: DriverRows, series: pd.DataFrame) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each set of columns that rows fill, the widest first: those rows, the number of the group of series
     that each is for, and the group of each of `series`, or -1."""
-    filled = table.rows[table.by].notna().to_numpy() @ (1 << np.arange(len(table.by)))
+    filled = table.rows[table.by].notna().to_numpy(bool) @ (1 << np.arange(len(table.by)))
     for pattern in sorted(pd.unique(filled).tolist(), key=lambda bits: (bits.bit_count(), -bits)):
         rows = np.flatnonzero(filled == pattern)
         of_row, of_series = np.zeros(len(rows), np.int64), np.zeros(len(series), np.int64)
@@ -73,6 +78,11 @@ def matched(table: DriverRows, series: pd.DataFrame) -> np.ndarray:
     for rows, of_row, of_series in scopes(table, series):
         found[rows] = np.isin(of_row, of_series)
     return found
+
+
+def covered(table: DriverRows, series: pd.DataFrame) -> int:
+    """How many of `series` have a row."""
+    return int(np.any([of_series >= 0 for _, _, of_series in scopes(table, series)], axis=0).sum())
 
 
 def clashing(table: DriverRows) -> pd.Series:
@@ -104,17 +114,19 @@ class Timeline:
     """
 
     def __init__(
-        self, tables: Sequence[tuple[DriverRows, np.ndarray]], series: pd.DataFrame, edges: pd.DatetimeIndex
+        self,
+        name: str,
+        tables: Sequence[tuple[DriverRows, np.ndarray]],
+        series: pd.DataFrame,
+        edges: pd.DatetimeIndex,
     ) -> None:
         """`tables` each come with a number a row, or NaN. `edges` start each period, and end the last."""
         bounds = _days(edges)
-        days = [
-            (
-                _days(table.rows["from"]).clip(*bounds[[0, -1]]),
-                (_days(table.rows["to"]) + 1).clip(*bounds[[0, -1]]),
-            )
-            for table, _ in tables
-        ]
+        days = []
+        for table, _ in tables:
+            end = np.clip(_days(pd.Series([table.replaced_from.get(name, NO_END)]))[0], *bounds[[0, -1]])
+            first, after = _days(table.rows["from"]), _days(table.rows["to"]) + 1
+            days.append((first.clip(bounds[0], end), after.clip(bounds[0], end)))
         self.cuts = np.unique(np.concatenate([bounds, *(pd.unique(side) for both in days for side in both)]))
         self.lengths = np.diff(self.cuts).astype(np.float32)
         self._period_starts = np.searchsorted(self.cuts, bounds[:-1])

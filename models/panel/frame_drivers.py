@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError, SettingsError, suggest
+from previsa.models.panel.driver_arrays import series_of
 from previsa.models.panel.driver_kinds import BadValues, typed_values
 from previsa.models.panel.driver_rows import NO_END, DriverRows, clashing, grain_of_plan, matched, spans
 from previsa.models.panel.frames import COLUMNS, as_dates, as_text, refuse
-from previsa.models.panel.periods import Frequency
+from previsa.models.panel.panel import Panel
+from previsa.models.panel.periods import WEEKLY, Frequency
 
 
 def check_named(names: Sequence[str], sales: pd.DataFrame, future: pd.DataFrame | None) -> None:
@@ -49,11 +51,14 @@ def attributes_of(
     return attributes
 
 
-def driver_values(frame: pd.DataFrame, names: Sequence[str], available: str | None) -> pd.DataFrame:
+def driver_values(
+    frame: pd.DataFrame, names: Sequence[str], available: str | None, past: pd.DataFrame | None = None
+) -> pd.DataFrame:
     values = pd.DataFrame(index=frame.index)
     for name in (name for name in names if name in frame):
         try:
-            values[name] = typed_values(frame[name], name, share=name == available)
+            earlier = [past[name]] if past is not None and name in past else []
+            values[name] = typed_values(frame[name], name, share=name == available, earlier=earlier)
         except BadValues as error:
             shown = frame.filter(["unique_id", "ds", "from", "to", name])
             refuse(shown, pd.Series(error.rows), str(error), "Correct them, or leave them blank")
@@ -61,10 +66,10 @@ def driver_values(frame: pd.DataFrame, names: Sequence[str], available: str | No
 
 
 def plan_rows(
-    future: pd.DataFrame, values: pd.DataFrame, series: pd.DataFrame, grain: Frequency
+    future: pd.DataFrame, values: pd.DataFrame, panel: Panel, grain: Frequency
 ) -> tuple[DriverRows, list[str]]:
     """The rows of `future`, and what to warn the caller of."""
-    ranged = "ds" not in future
+    series, ranged = series_of(panel), "ds" not in future
     if ranged and not {"from", "to"} <= set(future.columns):
         raise DataError(f"future needs the column ds, or from and to, and has {list(future.columns)[:12]}.")
     by = ["unique_id"] if "unique_id" in future else [c for c in series if c in future and c not in values]
@@ -77,7 +82,9 @@ def plan_rows(
         refuse(shown, ~(last >= first), "future's to is not a date on or after its from", advice)
         days = pd.DataFrame({"from": first, "to": last})
     else:
-        days = spans(first, grain_of_plan(first, values, grain))
+        days = spans(
+            first, grain_of_plan(first, values, grain), panel.origin.weekday() if grain == WEEKLY else None
+        )
     keys = pd.DataFrame({name: as_text(future[name]) for name in by}, future.index)
     table = DriverRows(pd.concat([keys, days, values], axis=1), by, "ranges" if ranged else "periods")
     refuse(shown, clashing(table), "future gives the same series and dates two values", "Keep one")

@@ -11,7 +11,6 @@ from previsa.errors import SettingsError
 from previsa.models.panel.driver_arrays import (
     build_availability,
     build_drivers,
-    series_of,
     share_with_rows,
     with_availability,
 )
@@ -45,7 +44,8 @@ def panel_of_frames(
     values = driver_values(sales, names, available)
     tables = [DriverRows(pd.concat([given["unique_id"], days, values], axis=1), ["unique_id"], "sales")]
     if future is not None and len(future):
-        plan, strays = plan_rows(future, driver_values(future, names, available), series_of(panel), grain)
+        planned = driver_values(future, names, available, values)
+        plan, strays = plan_rows(future, planned, panel, grain)
         tables.append(plan)
         notes += strays
     panel = replace(panel, drivers=build_drivers(panel, tables, settings.drivers, settings.horizon))

@@ -18,7 +18,7 @@ def execute(arguments: argparse.Namespace) -> None:
     workspace = Workspace.open(settings_from(arguments).workspace)
     if arguments.load is None:
         ledger = read_ledger(workspace.ledger)
-        loaded = [f"{entry.loaded:%Y-%m-%d %H:%M} UTC" for entry in ledger.entries]
+        loaded = [f"{entry.loaded:%Y-%m-%d %H:%M} UTC" for entry in ledger.loads]
         table = loads_table(ledger).drop(columns="fingerprint").assign(loaded=loaded)
         print(table.to_string(index=False) if len(table) else "No loads yet.")
         return

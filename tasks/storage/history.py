@@ -8,8 +8,15 @@ import pandas as pd
 
 from previsa.console import counted, log
 from previsa.models.panel import Panel
+from previsa.models.panel.driver_arrays import (
+    build_availability,
+    build_drivers,
+    share_with_rows,
+    with_availability,
+)
+from previsa.models.panel.periods import DAILY, period_starts
 from previsa.tasks.storage.ledger import Ledger
-from previsa.tasks.storage.ledger.entries import Entry, load_id
+from previsa.tasks.storage.ledger.entries import DriverEntry, Entry, load_id
 from previsa.tasks.storage.output import Output
 
 _VALIDATION_COLUMNS = ["load", "source", "check", "severity", "count", "summary", "examples"]
@@ -25,8 +32,13 @@ class History:
 
     @property
     def fingerprint(self) -> str:
-        hashes = pd.util.hash_pandas_object(self.panel.to_frame(), index=False)
-        return hashlib.sha256(hashes.to_numpy().tobytes()).hexdigest()
+        panel = self.panel
+        digest = hashlib.sha256(
+            pd.util.hash_pandas_object(panel.to_frame(), index=False).to_numpy().tobytes()
+        )
+        for values in (panel.available, *(driver.values for driver in panel.drivers)):
+            digest.update(b"" if values is None else np.nan_to_num(values, nan=-np.inf).tobytes())
+        return digest.hexdigest()
 
     def with_keys(self, table: pd.DataFrame) -> pd.DataFrame:
         """Where several columns make the key, adds each as a column of its own."""
@@ -36,12 +48,15 @@ class History:
         return table.merge(self.attributes[["unique_id", *keys]], "left", "unique_id", validate="many_to_one")
 
 
-def history_of(ledger: Ledger, reported_loads: int = 0) -> History:
+def history_of(ledger: Ledger, reported_loads: int = 0, horizon: int = 0) -> History:
     """Carries what was found about the loads after the first `reported_loads`, or else about the latest."""
     panel = _panel(ledger)
+    panel = replace(panel, drivers=build_drivers(panel, ledger.drivers.tables, ledger.named.drivers, horizon))
     attributes = ledger.attributes.set_index("unique_id").reindex(pd.Index(panel.ids, name="unique_id"))
-    described = {name: labels.fillna("").to_numpy(object) for name, labels in attributes.items()}
-    entries = [entry for entry in ledger.standing if entry.number > reported_loads] or ledger.standing[-1:]
+    entries: list[Entry | DriverEntry] = [
+        *([entry for entry in ledger.standing if entry.number > reported_loads] or ledger.standing[-1:]),
+        *(entry for entry in ledger.driver_entries if entry.number > reported_loads),
+    ]
     warnings = [f"{e.source}: {found.brief}" for e in entries for found in e.findings if found.count]
     tables = {
         "sales": panel.to_frame(),
@@ -55,12 +70,12 @@ def history_of(ledger: Ledger, reported_loads: int = 0) -> History:
     }
     metrics = {"loads": float(len(ledger.standing)), "validation_warnings": float(len(warnings))}
     return History(
-        replace(panel, values=np.maximum(panel.values, 0), attributes=described),
+        replace(panel, values=np.maximum(panel.values, 0)),
         attributes.reset_index(),
         [key for key in ledger.habits.keys if key in attributes]
         if len(ledger.habits.keys) > 1
         else ledger.habits.keys,
-        Output(tables, metrics=metrics, warnings=_held_back(ledger) + warnings),
+        Output(tables, metrics=metrics, warnings=_held_back(ledger) + _without_values(ledger) + warnings),
     )
 
 
@@ -81,22 +96,52 @@ def _panel(ledger: Ledger) -> Panel:
     sales, last = ledger.sales, ledger.closed[1]
     if sales["ds"].max() < last:
         sales = pd.concat([sales, sales[:1].assign(ds=last, y=0.0)])
-    return Panel.from_frame(sales, ledger.frequency)
+    panel = Panel.from_frame(sales, ledger.frequency)
+    attributes = ledger.attributes.set_index("unique_id").reindex(panel.ids).fillna("")
+    panel = replace(panel, attributes={name: labels.to_numpy(object) for name, labels in attributes.items()})
+    named, shares = ledger.named, []
+    if named.available and any(named.available in table.columns for table in ledger.drivers.tables):
+        shares.append(build_availability(panel, ledger.drivers.tables, named.available))
+    if named.missing_rows == "unknown":
+        # Invoices have no line for a day without a sale, so only daily totals show a missing day.
+        by_day = all(entry.grain == DAILY.name and not entry.itemised for entry in ledger.standing)
+        rows = ledger.rows if by_day else ledger.sales.rename(columns={"ds": "date"})
+        periods = period_starts(rows["date"], ledger.frequency, ledger.weekday)
+        shares.append(share_with_rows(panel, rows["unique_id"], periods, 1))
+    return with_availability(panel, shares)
+
+
+def unavailable(ledger: Ledger) -> pd.DataFrame:
+    """unique_id, ds, available: the closed periods in which an item could not be sold throughout."""
+    told = ledger.named.available or ledger.named.missing_rows == "unknown"
+    if not told or ledger.sales.empty or (panel := _panel(ledger)).available is None:
+        empty = pd.DataFrame(columns=["unique_id", "ds", "available"])
+        return empty.astype({"ds": "datetime64[ns]", "available": float})
+    rows, columns = np.nonzero(panel.available < 1)
+    return pd.DataFrame(
+        {
+            "unique_id": panel.ids[rows],
+            "ds": panel.periods[columns],
+            "available": panel.available[rows, columns],
+        }
+    )
 
 
 def loads_table(ledger: Ledger) -> pd.DataFrame:
     shown = ["source", "rows", "series", "first", "last", "grain", "fingerprint"]
+    standing = {entry.number for entry in ledger.standing} | {entry.number for entry in ledger.driver_entries}
+    drivers = {entry.number: ", ".join(entry.columns) for entry in ledger.drivers.entries}
     rows = [
         {"load": entry.id}
-        | {name: getattr(entry, name) for name in shown}
-        | {"withdrawn": entry.number in ledger.withdrawn}
-        for entry in ledger.entries
+        | {name: getattr(entry, name, "") for name in shown}
+        | {"withdrawn": entry.number not in standing, "drivers": drivers.get(entry.number, "")}
+        for entry in ledger.loads
     ]
-    table = pd.DataFrame(rows, columns=["load", *shown, "withdrawn"])
+    table = pd.DataFrame(rows, columns=["load", *shown, "withdrawn", "drivers"])
     return table.astype({"first": "datetime64[ns]", "last": "datetime64[ns]"})
 
 
-def _validation_table(entries: list[Entry]) -> pd.DataFrame:
+def _validation_table(entries: list[Entry | DriverEntry]) -> pd.DataFrame:
     rows = [
         asdict(found if found.count else replace(found, summary=""))
         | {"load": entry.id, "source": entry.source, "examples": "\n".join(found.examples)}
@@ -104,6 +149,15 @@ def _validation_table(entries: list[Entry]) -> pd.DataFrame:
         for found in entry.findings
     ]
     return pd.DataFrame(rows, columns=_VALIDATION_COLUMNS)
+
+
+def _without_values(ledger: Ledger) -> list[str]:
+    stored = {name for entry in ledger.driver_entries for name in entry.columns}
+    return [
+        f'No load has values for "{name}", so it was not used. Give them with --driver-file, or in the sales.'
+        for name in ledger.named.columns
+        if name not in stored
+    ]
 
 
 def _held_back(ledger: Ledger) -> list[str]:

@@ -1,5 +1,6 @@
 """The ledger in memory: its loads, the sales that stand after them, and those sales by period."""
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from previsa.models.panel.periods import DAILY, DAY, FREQUENCIES, WEEKLY, Freque
 from previsa.models.panel.sales_calendar import SalesCalendar
 from previsa.models.panel.sums import sum_exactly
 from previsa.tasks.reading import Habits
-from previsa.tasks.storage.ledger.entries import Entry, Posting
+from previsa.tasks.storage.ledger.driver_book import DriverBook
+from previsa.tasks.storage.ledger.entries import DriverEntry, Entry, Named, Posting
 from previsa.tasks.storage.ledger.restating import Restatement, restate
 
 _COLUMNS = {
@@ -28,18 +30,47 @@ class Ledger:
     withdrawn: frozenset[int] = frozenset()
     rows: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS))
     attributes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"unique_id": []}, dtype=object))
+    drivers: DriverBook = field(default_factory=DriverBook)
+    named: Named = field(default_factory=Named)
+
+    @property
+    def loads(self) -> list[Entry | DriverEntry]:
+        """Of sales and of drivers, which are numbered together."""
+        every: list[Entry | DriverEntry] = [*self.drivers.entries, *self.entries]
+        numbered = {entry.number: entry for entry in every}
+        return [numbered[number] for number in sorted(numbered)]
+
+    @property
+    def last_number(self) -> int:
+        return len(self.loads)
+
+    def keeping_sums(self, **changes: object) -> "Ledger":
+        """With other fields that leave the sales as they are, so that those are not added up again."""
+        ledger = copy(self)
+        vars(ledger).update(changes)
+        return ledger
 
     @property
     def standing(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.number not in self.withdrawn]
 
     @property
+    def driver_entries(self) -> list[DriverEntry]:
+        """Those that stand."""
+        return [e for e in self.drivers.entries if not {e.number, e.sales_load} & self.withdrawn]
+
+    @property
     def habits(self) -> Habits:
+        habits = self.standing[-1].habits if self.standing else Habits()
+        named = self.named
+        habits = replace(
+            habits, drivers=tuple(named.drivers), available=named.available, missing_rows=named.missing_rows
+        )
         if not self.standing:
-            return Habits()
+            return habits
         # A file that has unique_id in place of the keys says nothing against them.
         keys = max(reversed(self.standing), key=lambda entry: len(entry.key_columns)).key_columns
-        return replace(self.standing[-1].habits, keys=keys)
+        return replace(habits, keys=keys, ids=frozenset(self.attributes["unique_id"]))
 
     @property
     def frequency(self) -> Frequency:

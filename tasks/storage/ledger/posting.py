@@ -1,7 +1,6 @@
 """Works out what loads would do to the ledger, and what is wrong with that. Nothing is written here."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
@@ -10,12 +9,14 @@ import pandas as pd
 
 from previsa.errors import DataError, SettingsError
 from previsa.models.panel.periods import DAILY, FREQUENCIES, WEEKLY, is_finer
-from previsa.settings.inputs import InputSettings
+from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading import vocabulary as v
+from previsa.tasks.reading.driver_values import Spelling, drivers_in_sales
 from previsa.tasks.reading.findings import EXAMPLES, Finding, few, listed, quoted
 from previsa.tasks.storage.ledger.book import Ledger
-from previsa.tasks.storage.ledger.entries import Entry, Posting
+from previsa.tasks.storage.ledger.driver_book import driver_posting
+from previsa.tasks.storage.ledger.entries import DriverPosting, Entry, Named, Posting
 from previsa.tasks.storage.ledger.restating import Restatement
 
 # Two files that share this much of their dates are parts of one export, or rival versions of it.
@@ -30,6 +31,13 @@ class Draft:
     postings: list[Posting] = field(default_factory=list)  # the loads that are new
     findings: list[list[Finding]] = field(default_factory=list)  # for each load given
     known: list[tuple[Load, Entry]] = field(default_factory=list)  # the loads that were stored before
+    driver_postings: list[DriverPosting] = field(default_factory=list)
+    named_before: Named = field(default_factory=Named)
+    notes: list[str] = field(default_factory=list)  # warnings about files that left nothing to store
+
+    def post_drivers(self, posting: DriverPosting) -> None:
+        self.ledger = self.ledger.keeping_sums(drivers=self.ledger.drivers.post(posting))
+        self.driver_postings.append(posting)
 
     def with_findings(self, findings: Sequence[list[Finding]]) -> "Draft":
         """Records what validation found, for each of the new loads."""
@@ -37,14 +45,13 @@ class Draft:
             replace(posting, entry=posting.entry.model_copy(update={"findings": found}))
             for posting, found in zip(self.postings, findings, strict=True)
         ]
-        ledger = copy(self.ledger)  # with the sums that it has cached
         stored = self.ledger.entries[: len(self.ledger.entries) - len(postings)]
-        vars(ledger)["entries"] = (*stored, *(posting.entry for posting in postings))
+        ledger = self.ledger.keeping_sums(entries=(*stored, *(posting.entry for posting in postings)))
         return replace(self, ledger=ledger, postings=postings)
 
 
-def post_loads(ledger: Ledger, loads: Sequence[Load], settings: InputSettings) -> Draft:
-    draft = Draft(ledger)
+def post_loads(ledger: Ledger, loads: Sequence[Load], settings: ReadSettings) -> Draft:
+    draft = Draft(ledger.keeping_sums(named=ledger.named.updated(settings)), named_before=ledger.named)
     together: list[Entry] = []
     for load in loads:
         _check_fit(draft.ledger, load, settings)
@@ -53,23 +60,37 @@ def post_loads(ledger: Ledger, loads: Sequence[Load], settings: InputSettings) -
         if twin and not settings.replace:
             draft.known.append((load, twin))
             together.append(twin)
-            draft.findings.append([])
+            draft.findings.append(_post_drivers(draft, load, twin, settings))
             continue
         after, restatement = draft.ledger.post(posting)
         if twin and not _changed(restatement).any() and len(after.rows) == len(draft.ledger.rows):
             draft.known.append((load, twin))
-            draft.findings.append([])
+            draft.findings.append(_post_drivers(draft, load, twin, settings))
             continue
-        draft.findings.append(
-            [
-                *_conflicts(draft.ledger, load, posting.entry, restatement, together),
-                *_effects(load, restatement),
-            ]
-        )
+        conflicts = list(_conflicts(draft.ledger, load, posting.entry, restatement, together))
         draft.ledger = after
+        draft.findings.append(
+            [*conflicts, *_effects(load, restatement), *_post_drivers(draft, load, posting.entry, settings)]
+        )
         draft.postings.append(posting)
         together.append(posting.entry)
     return draft
+
+
+def _post_drivers(draft: Draft, load: Load, entry: Entry, settings: ReadSettings) -> list[Finding]:
+    """Sales that were stored before may come again with a column that is newly named, or corrected."""
+    ledger = draft.ledger
+    spelling = Spelling(ledger.named.available, ledger.drivers.tables, settings.decimal, load.habits.decimal)
+    if (values := drivers_in_sales(load, ledger.named.columns, spelling)) is None:
+        return []
+    earlier = [other for other in ledger.driver_entries if other.sales_load == entry.number]
+    if earlier and earlier[-1].fingerprint == values.fingerprint:
+        return values.findings
+    is_new = not any(entry is twin for _, twin in draft.known)
+    number = entry.number if is_new else ledger.last_number + 1
+    posting = driver_posting(values, number, ledger.last_day, len(load.ids), sales_load=entry.number)
+    draft.post_drivers(posting)
+    return values.findings
 
 
 def _loaded_before(ledger: Ledger, load: Load) -> Entry | None:
@@ -82,7 +103,7 @@ def _loaded_before(ledger: Ledger, load: Load) -> Entry | None:
     return None
 
 
-def _entry(ledger: Ledger, load: Load, together: list[Entry], settings: InputSettings) -> Entry:
+def _entry(ledger: Ledger, load: Load, together: list[Entry], settings: ReadSettings) -> Entry:
     clock, habits = load.clock, load.habits
     apart = [
         other
@@ -95,7 +116,7 @@ def _entry(ledger: Ledger, load: Load, together: list[Entry], settings: InputSet
         if other.ends_at < clock.start or other.starts_at > clock.end
     ]
     return Entry(
-        number=len(ledger.entries) + 1,
+        number=ledger.last_number + 1,
         source=load.name,
         loaded=datetime.now(UTC).replace(microsecond=0),
         fingerprint=load.fingerprint,
@@ -118,10 +139,13 @@ def _entry(ledger: Ledger, load: Load, together: list[Entry], settings: InputSet
         decimal=habits.decimal,
         date_order=habits.date_order,
         findings=[],
+        conventions=habits.conventions,
+        likely_drivers=list(load.likely_drivers),
+        likely_available=list(load.likely_available),
     )
 
 
-def _check_fit(ledger: Ledger, load: Load, settings: InputSettings) -> None:
+def _check_fit(ledger: Ledger, load: Load, settings: ReadSettings) -> None:
     """Refuses a load of a grain or a key that cannot be added to what is stored."""
     grain, frequency = load.grain, load.frequency
     if is_finer(frequency, grain):
