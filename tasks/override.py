@@ -1,5 +1,6 @@
 """The steps that read the planners' files, and lay what they say over the statistical forecasts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from previsa.console import counted, log
 from previsa.models.evaluation.value_added import value_added
-from previsa.models.overrides.adjustments import Adjusted, ancestors, apply_overrides, inherit_history
+from previsa.models.overrides.adjustments import apply_overrides
+from previsa.models.overrides.successors import ancestors, inherit_history
 from previsa.models.stock.policy import extend, periods_needed
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.columns import forecast_columns
@@ -22,6 +24,7 @@ from previsa.tasks.planning.review import review_plans
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
 from previsa.tasks.storage.runs import Run
+from previsa.tasks.tournament import order_horizons
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,32 @@ class Outlook:
 
 
 @dataclass(frozen=True)
+class _Moments:
+    """For the orders that are not yet read from paths."""
+
+    final: np.ndarray
+    scale: np.ndarray
+    distribution: Distribution
+
+    def until(self, steps: int) -> "_Moments":
+        return self
+
+    def follow(self, quantile: np.ndarray, level: np.ndarray) -> np.ndarray:
+        return self.distribution.quantile(level)
+
+
+@dataclass(frozen=True)
 class FinalForecast:
-    adjusted: Adjusted  # as far ahead as any order looks
+    plans: Plans  # reviewed
     items: pd.DataFrame  # a row for each series
     output: Output
     distribution: Distribution  # as published
     outlooks: list[Outlook]  # each item with a lead time is in one
+
+    @property
+    def adjusted(self) -> "_Moments":
+        steps = periods_needed(self.items[self.items["lead_time"].notna()])
+        return _Moments(*extend(self.distribution.point, self.distribution.scale, steps, 12), self.distribution)
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -71,28 +94,35 @@ def inherit(history: History, plans: Plans) -> History:
             keys = zip(history.keys, heir.split("/", len(history.keys) - 1), strict=False)
             rows[heir] = rows[sold[0]] | dict(keys) | {"unique_id": heir}
     attributes = pd.DataFrame([rows[name] for name in panel.ids], columns=history.attributes.columns)
-    return replace(history, panel=panel, attributes=attributes)
+    labels = {name: attributes[name].astype(str).to_numpy(object) for name in history.keys if name in panel.attributes}
+    return replace(history, panel=replace(panel, attributes=panel.attributes | labels), attributes=attributes)
 
 
 @step("Override")
 def override(
-    planned: History, tournament: Tournament, plans: Plans, accuracy: pd.DataFrame, settings: Settings
+    planned: History,
+    tournament: Tournament,
+    plans: Plans,
+    accuracy: pd.DataFrame,
+    settings: Settings,
+    further: Mapping[int, Tournament] | None = None,
 ) -> FinalForecast:
-    """`planned` is the history that the tournament saw, with what successors inherit."""
+    """`planned` is the history that the tournaments saw, and `further` has those for orders, by horizon."""
     panel, horizon = planned.panel, tournament.scale.shape[1]
     unsold = set(panel.ids).difference(planned.output.tables["sales"]["unique_id"].unique())
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
-    # Orders may look past the horizon, and must see the phase-outs that lie there.
-    steps = periods_needed(items[items["lead_time"].notna()])
-    extended = extend(tournament.point, tournament.scale, steps, panel.frequency.season_length)
-    adjusted = apply_overrides(panel, *extended, plans.overrides, unsold)
-    published = adjusted.until(horizon)
-    distribution = tournament.distribution.with_point(published.final)
-    outlooks = [Outlook(np.flatnonzero(items["lead_time"].notna()), tournament, distribution)]
+    tournaments = {**(further or {}), horizon: tournament}
+    adjusted = {steps: apply_overrides(panel, one, plans.overrides, unsold) for steps, one in tournaments.items()}
+    published, needed = adjusted[horizon], order_horizons(items, panel)
+    needed = np.where(needed > 0, horizon, 0) if further is None else needed
+    outlooks = [
+        Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps].distribution)
+        for steps in np.unique(needed[needed > 0]).tolist()
+    ]
     tables = {
         "forecasts": tournament.forecasts.assign(
-            **forecast_columns(distribution, settings.quantiles),
+            **forecast_columns(published.distribution, settings.quantiles),
             statistical=published.statistical.ravel(),
             reason=published.reasons.ravel(),
         ),
@@ -101,7 +131,7 @@ def override(
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
     output = plans.output(panel.origin) | Output(tables, metrics=metrics)
-    return FinalForecast(adjusted, items, output, distribution, outlooks)
+    return FinalForecast(plans, items, output, published.distribution, outlooks)
 
 
 def _metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:

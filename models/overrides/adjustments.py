@@ -1,15 +1,17 @@
-"""What planners know: their own numbers, phase-outs, and successors that inherit a history."""
+"""What planners know: their own numbers, phase-outs, and the successors that take over."""
 
-from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from graphlib import TopologicalSorter
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
 
+from previsa.models.overrides.successors import ancestors, inherit_history, own_parts
 from previsa.models.panel import Panel
+from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.distribution import Distribution
+
+__all__ = ["Adjusted", "among", "ancestors", "apply_overrides", "inherit_history", "override_table"]
 
 # A row holds either a number for one period (ds, forecast), or an item's end (phase_out, successor).
 COLUMNS = {
@@ -22,7 +24,6 @@ COLUMNS = {
     "reason": "object",
     "source": "object",
 }
-WIDEST_SPREAD = 0.5  # error, as a share of the forecast, beyond which it is not scaled up with an override
 
 
 def override_table(rows: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -39,81 +40,27 @@ def among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> np.ndarra
     return (found["_merge"] == "both").to_numpy()
 
 
-def ancestors(overrides: pd.DataFrame) -> dict[str, list[str]]:
-    """Each successor's predecessors, theirs included, older successors first. May raise CycleError."""
-    direct = defaultdict(list)
-    for old, new in overrides.loc[overrides["successor"] != "", ["unique_id", "successor"]].to_numpy():
-        direct[new].append(old)
-    found: dict[str, list[str]] = {}
-    for name in TopologicalSorter(direct).static_order():
-        if name in direct:
-            found[name] = sorted(
-                direct[name] + [older for old in direct[name] for older in found.get(old, [])]
-            )
-    return found
-
-
-def inherit_history(panel: Panel, overrides: pd.DataFrame) -> Panel:
-    """Adds its predecessors' sales to each successor's own, and successors that have none yet."""
-    sales = dict(zip(panel.ids, panel.values, strict=True))
-    inherited = {}
-    for heir, older in ancestors(overrides).items():
-        if any(name in sales for name in older):
-            family = np.array([sales[name] for name in (heir, *older) if name in sales])
-            inherited[heir] = np.where(np.isnan(family).all(axis=0), np.nan, np.nansum(family, axis=0))
-    if not inherited:
-        return panel
-    ids = sorted(sales | inherited)
-    values = np.array([inherited[name] if name in inherited else sales[name] for name in ids])
-    return replace(panel, ids=np.array(ids, object), values=values)
-
-
 @dataclass(frozen=True)
 class Adjusted:
     """Forecasts before and after the planners had their say. Every array is (series, step)."""
 
-    modelled: np.ndarray  # for a successor, the demand of its whole family
-    modelled_scale: np.ndarray
-    statistical: np.ndarray  # for a successor, its own part of that
-    final: np.ndarray
+    statistical: np.ndarray  # for a successor, its own part of its family's demand
     reasons: np.ndarray
-
-    def until(self, steps: int) -> "Adjusted":
-        return Adjusted(*(part[:, :steps] for part in vars(self).values()))
+    distribution: Distribution  # after
 
     @property
-    def scale(self) -> np.ndarray:
-        widened = np.maximum(self.modelled_scale, WIDEST_SPREAD * self.final)
-        return np.where(self._too_vague, widened, self.modelled_scale * self._ratio)
-
-    def follow(self, quantile: np.ndarray, level: np.ndarray | float) -> np.ndarray:
-        """Moves a quantile of the modelled demand in proportion to the forecast, so that zero means zero."""
-        widened = np.maximum(self.final + norm.ppf(level) * self.scale, 0)
-        moved = quantile * self._ratio
-        # Rounding must not carry a bound across the forecast.
-        moved = np.where(
-            quantile < self.modelled, np.minimum(moved, self.final), np.maximum(moved, self.final)
-        )
-        return np.where(self._too_vague, widened, moved)
-
-    @property
-    def _too_vague(self) -> np.ndarray:
-        """A forecast of next to nothing says little about the spread around a planner's larger number."""
-        return (self.final > self.modelled) & (self.modelled_scale >= WIDEST_SPREAD * self.modelled)
-
-    @property
-    def _ratio(self) -> np.ndarray:
-        untouched = (self.reasons == "").astype(float)
-        return np.divide(self.final, self.modelled, out=untouched, where=self.modelled > 0)
+    def final(self) -> np.ndarray:
+        return self.distribution.point
 
 
 def apply_overrides(
-    panel: Panel, forecast: np.ndarray, scale: np.ndarray, overrides: pd.DataFrame, unsold: Collection[str]
+    panel: Panel, tournament: Tournament, overrides: pd.DataFrame, unsold: Collection[str]
 ) -> Adjusted:
     """`panel` holds inherited histories, and `unsold` names its successors with no sales of their own.
 
     Overrides for other series or periods are passed over.
     """
+    forecast = tournament.distribution.point
     ids, edges = pd.Index(panel.ids), panel.future(forecast.shape[1] + 1)
     overrides = overrides[overrides["unique_id"].isin(ids)]
     reasons = np.full(forecast.shape, "", object)
@@ -135,7 +82,25 @@ def apply_overrides(
     numbers = overrides[overrides["ds"].isin(edges[:-1])]
     cells = ids.get_indexer(numbers["unique_id"]), edges.get_indexer(numbers["ds"])
     final[cells], reasons[cells] = numbers["forecast"], numbers["reason"].replace("", "override")
-    return Adjusted(forecast, scale, statistical, final, reasons)
+    decided = on_sale == 0
+    decided[cells] = True
+    decided[ids.isin(list(unsold))] |= statistical[ids.isin(list(unsold))] == 0
+    distribution = _with_own_parts(tournament, overrides[~overrides["successor"].isin(unsold)], statistical)
+    # A series that is forecast at zero may still sell, and a phase-out within a period takes part of that too.
+    phased = distribution.with_point(statistical)
+    phased = phased.with_mean(phased.mean * on_sale)
+    return Adjusted(statistical, reasons, phased.with_point(final, decided))
+
+
+def _with_own_parts(tournament: Tournament, overrides: pd.DataFrame, statistical: np.ndarray) -> Distribution:
+    """A successor that is on sale has its own spread, until it has taken over more than it sells itself."""
+    distribution, found = tournament.distribution, own_parts(tournament.calibration.backtested, overrides)
+    if found is None:
+        return distribution
+    rows, own = found[0], found[1].until(distribution.steps)
+    if np.array_equal(distribution.point, distribution.mean):  # reconciled
+        own = own.centred(own.point)
+    return distribution.with_cells(rows, own, statistical[rows] < 2 * own.point)
 
 
 def _share_before(dates: pd.Series, edges: pd.DatetimeIndex) -> np.ndarray:

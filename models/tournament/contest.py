@@ -21,10 +21,10 @@ from previsa.models.tournament.repair import level_correction
 from previsa.models.tournament.result import Tournament
 from previsa.models.tournament.state import RECIPE, TournamentState, pack_state, restore_state, rules
 from previsa.models.tournament.winner import select_winners
+from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.calibration import Calibration
 from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
-from previsa.models.uncertainty.error_scale import error_scale, settled_scale
 from previsa.settings.forecasting import ForecastSettings
 
 
@@ -59,10 +59,9 @@ def hold_tournament(
     chosen = np.where(state.reasons != "", panel.origin.as_unit("ns").to_numpy(), state.chosen)
     state = replace(state, chosen=chosen, board=in_order(state.board))
 
-    paths, actual = state.paths[RECIPE], origins.actuals(panel.observed)
-    scale = error_scale(panel.values, paths, actual - paths, origins)
-    settled = settled_scale(panel.values, paths, actual - paths, origins, scale)
-    calibration = Calibration(panel, origins, paths, actual, scale)
+    paths = state.paths[RECIPE]
+    calibration = Calibration(Backtested.of(panel.ids, panel.observed, origins, paths))
+    actual, scale, settled = calibration.backtested.actuals, calibration.scales, calibration.settled_scales()
     correction = _corrections(panel, history, state, actual, scale)
     ahead = np.s_[:, : settings.horizon]
     point, point_scale = np.maximum(paths[:, -1] + correction, 0)[ahead], scale[:, -1][ahead]
@@ -94,6 +93,7 @@ def hold_tournament(
         warnings=failure_warnings(state.board, stranded) + unplanned_warnings(demand, settings.horizon),
         distribution=distribution,
         calibration=calibration,
+        published_quantiles=tuple(settings.quantiles),
     )
 
 

@@ -1,12 +1,13 @@
 """What a tournament hands to the later steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from previsa.models.panel.origins import Origins
 from previsa.models.uncertainty.calibration import Calibration
+from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
 
 
@@ -35,24 +36,41 @@ class Tournament:
     # what may be sold, as far as the horizon
     distribution: Distribution
     calibration: Calibration
+    published_quantiles: tuple[float, ...]
 
     @property
     def origins(self) -> Origins:
-        return self.calibration.origins
+        return self.calibration.backtested.origins
 
     @property
     def paths(self) -> np.ndarray:
         """(series, origin, step): the forecasts from each origin, the present last; NaN before a launch."""
-        return self.calibration.paths
+        return self.calibration.backtested.paths
 
     @property
     def actuals(self) -> np.ndarray:
         """(series, origin, step): NaN where the demand is unknown or still to come."""
-        return self.calibration.actuals
+        return self.calibration.backtested.actuals
 
-    def distribution_at(self, origin: int) -> Distribution:
+    @property
+    def means(self) -> np.ndarray:
+        """(series, origin, step): the expected sales that went with `paths`."""
+        return self.calibration.means
+
+    @property
+    def scales(self) -> np.ndarray:
+        """(series, origin, step): the root mean squared error that was expected of `paths`."""
+        return self.calibration.scales
+
+    def distribution_at(self, origin: int, rows: np.ndarray | slice = np.s_[:]) -> Distribution:
         """As it stood at the `origin`-th origin, learnt only from what was known then."""
-        return self.calibration.at(origin)
+        return self.calibration.at(origin, rows)
+
+    def with_mean(self, mean: np.ndarray) -> "Tournament":
+        """With a (series, horizon) number as both its forecast and its mean, and intervals that follow."""
+        distribution = self.distribution.centred(mean)
+        forecasts = self.forecasts.assign(**forecast_columns(distribution, self.published_quantiles))
+        return replace(self, forecasts=forecasts, distribution=distribution)
 
     @property
     def point(self) -> np.ndarray:

@@ -1,86 +1,144 @@
 """What may be sold, jointly over steps and series. Means, intervals, totals and orders are read from it."""
 
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from previsa.models.panel.arrays import ratio
-from previsa.models.uncertainty.error_shape import ErrorShape
+from previsa.models.uncertainty.dependence import Dependence
+from previsa.models.uncertainty.marginal import Marginal
+from previsa.models.uncertainty.shapes import LEVELS
 
 SAMPLES = 1000
-CHUNK_CELLS = 2_000_000
-WIDEST_SPREAD = 0.5
+# The most numbers that one array of a chunk holds.
+CHUNK_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Distribution:
+    """A few numbers for each series and step. Quantiles and paths are made from them on demand."""
+
     ids: np.ndarray  # (series,)
     whole: np.ndarray  # (series,): sold in whole units
-    point: np.ndarray  # (series, step)
-    modelled: np.ndarray
-    modelled_scale: np.ndarray
-    shape: ErrorShape
+    point: np.ndarray  # (series, step): the forecast
+    mean: np.ndarray
+    modelled_mean: np.ndarray  # that of `marginal`, before any move
+    marginal: Marginal
+    dependence: Dependence
+
+    @classmethod
+    def of(
+        cls, ids: np.ndarray, whole: np.ndarray, point: np.ndarray, marginal: Marginal, dependence: Dependence
+    ) -> "Distribution":
+        mean = np.concatenate([marginal.take(rows).mean() for rows in _chunks(*point.shape, len(LEVELS))])
+        return cls(ids, whole, point, mean, mean, marginal, dependence)
 
     @property
     def steps(self) -> int:
         return self.point.shape[1]
 
-    @cached_property
-    def mean(self) -> np.ndarray:
-        return sum(self.quantile(level) for level in (np.arange(40) + 0.5) / 40) / np.array(40)
-
     @property
     def scale(self) -> np.ndarray:
-        kept, added, spread = self._parts
-        return kept * self.modelled_scale + added * spread
+        """(series, step): the standard deviation."""
+        return self.marginal.deviation_at(self.modelled_mean, self.mean)
+
+    @property
+    def counted(self) -> np.ndarray:
+        """(series,): its quantiles and paths are whole numbers. The others' are left for the caller to round."""
+        return self.marginal.counted.all(axis=1)
 
     def quantile(self, level: float | np.ndarray) -> np.ndarray:
-        levels = np.broadcast_to(level, len(self.ids))
-        kept, added, spread = self._parts
-        extra = np.exp(spread * special.ndtri(levels)[:, None] - spread**2 / 2)
-        usual = self.shape.quantiles(self.modelled, self.modelled_scale, levels)
-        return kept * usual + added * np.where(spread < WIDEST_SPREAD, ratio(usual, self.modelled), extra)
+        """(series, step), for one level or for one level a series."""
+        return self._at_levels(np.reshape(level, (-1, 1)))[:, :, 0]
 
     def quantiles(self, levels: Sequence[float] | np.ndarray) -> np.ndarray:
-        return np.array([self.quantile(level) for level in levels]).reshape(-1, *self.point.shape)
+        """(level, series, step)"""
+        return self._at_levels(np.reshape(levels, (1, -1))).transpose(2, 0, 1)
 
     def paths(self, samples: int = SAMPLES) -> np.ndarray:
-        size = (self.steps + 1, samples)
-        seeds = [zlib.crc32(str(name).encode()) for name in self.ids]
-        own = np.array([np.random.default_rng(seed).standard_normal(size) for seed in seeds])
-        draws = 0.95 * own.reshape(-1, *size) + 0.3 * np.random.default_rng(0).standard_normal(size)
-        ranks = (0.55 * draws[:, :1] + 0.84 * draws[:, 1:]).argsort().argsort().transpose(2, 0, 1)
-        values = self.quantiles((np.arange(samples) + 0.5) / samples)
-        return np.take_along_axis(values, ranks, 0).transpose(1, 0, 2)
+        """(series, sample, step) of sales. For many series, use `chunks`.
+
+        The samples of each step are its evenly spaced quantiles, put in the order of correlated draws (Iman and
+        Conover 1982). They are the same whichever other series, and however many steps, are asked for.
+        """
+        scores, chances = self.dependence.draw(self.ids, samples)
+        # Spikes take the top ranks, whatever the level of sales that the scores have drawn.
+        spiked = chances < np.where(self.marginal.spread > 0, self.marginal.burst_chance, 0)[:, :, None]
+        order = np.where(spiked, 1000 + chances, scores).argsort(axis=2)
+        paths = np.empty(order.shape)
+        np.put_along_axis(paths, order, self._at_levels((np.arange(samples)[None] + 0.5) / samples), axis=2)
+        return paths.transpose(0, 2, 1)
 
     def chunks(self, samples: int = SAMPLES) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        size = max(CHUNK_CELLS // (samples * self.steps), 1)
-        for start in range(0, len(self.ids), size):
-            rows = np.arange(start, min(start + size, len(self.ids)))
+        """The rows and the paths of a few series at a time."""
+        for rows in _chunks(*self.point.shape, samples):
             yield rows, self.take(rows).paths(samples)
 
     def take(self, rows: np.ndarray) -> "Distribution":
-        parts = (self.ids, self.whole, self.point, self.modelled, self.modelled_scale)
-        return Distribution(*(part[rows] for part in parts), self.shape)
+        return replace(self._cut(rows), ids=self.ids[rows], whole=self.whole[rows])
 
     def until(self, steps: int) -> "Distribution":
-        names = ("point", "modelled", "modelled_scale")
-        return replace(self, **{name: getattr(self, name)[:, :steps] for name in names})
-
-    def with_point(self, point: np.ndarray) -> "Distribution":
-        return replace(self, point=point)
+        return self._cut(np.s_[:, :steps])
 
     def with_mean(self, mean: np.ndarray) -> "Distribution":
-        usual = self.with_point(self.modelled).mean
-        lower = self.modelled * ratio(mean, usual, 1)
-        return self.with_point(np.where(mean < usual, lower, self.modelled + mean - usual))
+        """Moved to another mean. Every path rises with it, and a mean of zero is certain."""
+        lower = self.point * ratio(mean, self.mean, 1)
+        added = (mean > self.mean) & self._vague
+        return replace(self, mean=mean, point=np.where(added, self.point + mean - self.mean, lower))
+
+    def with_point(self, point: np.ndarray, decided: np.ndarray | bool = False) -> "Distribution":
+        """Moved to another forecast. Where it is `decided`, even a forecast of zero that stays is certain."""
+        added = (point > self.point) & (self._vague | (self.point == 0))
+        mean = np.where(added, self.mean + point - self.point, self.mean * ratio(point, self.point, 1))
+        # A forecast of zero gives no ratio to move by, so a decided number becomes the mean.
+        return replace(self, point=point, mean=np.where(decided & (self.point == 0), point, mean))
+
+    def centred(self, mean: np.ndarray) -> "Distribution":
+        """Moved to another mean, which is its forecast too."""
+        return replace(self, point=mean, mean=mean)
+
+    def with_cells(self, rows: np.ndarray, other: "Distribution", where: np.ndarray) -> "Distribution":
+        """With some steps of `rows` taken from `other`, which has only those rows."""
+
+        def merged(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+            result = ours.copy()
+            result[rows] = np.where(where, theirs, ours[rows])
+            return result
+
+        theirs = other.marginal.arrays()
+        marginal = {name: merged(ours, theirs[name]) for name, ours in self.marginal.arrays().items()}
+        return replace(
+            self,
+            point=merged(self.point, other.point),
+            mean=merged(self.mean, other.mean),
+            modelled_mean=merged(self.modelled_mean, other.modelled_mean),
+            marginal=Marginal(**marginal, shape=self.marginal.shape),
+            dependence=replace(
+                self.dependence, over_steps=merged(self.dependence.over_steps, other.dependence.over_steps)
+            ),
+        )
 
     @property
-    def _parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        spread = np.minimum(ratio(self.modelled_scale, self.modelled, np.inf), WIDEST_SPREAD)
-        kept = np.minimum(ratio(self.point, self.modelled, 1), 1)
-        return kept, np.maximum(self.point - self.modelled, 0), spread
+    def _vague(self) -> np.ndarray:
+        return self.marginal.is_vague(self.modelled_mean)
+
+    def _cut(self, index: np.ndarray | tuple) -> "Distribution":
+        arrays = (values[index] for values in (self.point, self.mean, self.modelled_mean))
+        point, mean, modelled_mean = arrays
+        marginal, dependence = self.marginal.take(index), self.dependence.take(index)
+        return Distribution(self.ids, self.whole, point, mean, modelled_mean, marginal, dependence)
+
+    def _at_levels(self, levels: np.ndarray) -> np.ndarray:
+        """(series, step, level), for `levels` that are (series, level) or (1, level)."""
+        found = np.empty((*self.point.shape, levels.shape[1]))
+        for rows in _chunks(*self.point.shape, max(levels.shape[1], len(LEVELS))):
+            cells = np.repeat(rows, self.steps), np.tile(np.arange(self.steps), len(rows))
+            asked = levels if len(levels) == 1 else levels[cells[0]]
+            found[cells] = self.marginal.take(cells).quantiles(self.modelled_mean[cells], self.mean[cells], asked)
+        return found
+
+
+def _chunks(series: int, steps: int, depth: int) -> Iterator[np.ndarray]:
+    size = max(CHUNK_NUMBERS // (steps * depth), 1)
+    return (np.arange(start, min(start + size, series)) for start in range(0, series, size))

@@ -1,150 +1,202 @@
-"""How large each forecast's error is likely to be, learnt from the backtest errors of all series.
+"""How large each forecast's error is likely to be, spikes apart, learnt from the errors of all series.
 
 For series i, origin o and step h, with the features x of `_features`:
 
-    E |error| ** p = (base(i, o) exp(x(i, o, h) · beta)) ** p      p = 1, or 2 for slow movers
+    E |error| ** p = (base(i, o, h) exp(x(i, o, h) · beta(o))) ** p      p = 1, or 2 for slow movers
     own(i, o)      = (sum of |error| / that + OWN_PERIODS) / (periods + OWN_PERIODS)
-    scale          = base exp(x · beta) own, times one factor that makes it a root mean square
+    spread         = base exp(x · beta) own, times one factor that makes it a root mean square
 
-`base` is the lesser of the history's noise with and without its season. beta is a gamma regression with a
-log link (McCullagh and Nelder 1989), by Fisher scoring, with a ridge towards the prior.
+`base` is the lesser of the history's noise with and without its season, times the drivers' uplift. beta is a
+gamma regression with a log link (McCullagh and Nelder 1989), by Fisher scoring, with a ridge towards the
+prior. Everything at an origin is learnt from the errors that were known there.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from previsa.models.panel.arrays import ages, average, last, ratio
-from previsa.models.panel.origins import Origins
+from previsa.models.panel.arrays import ratio
+from previsa.models.uncertainty.backtested import Backtested
+from previsa.models.uncertainty.profile import CHUNK_SERIES, Profile, profile_of
 
-# Coefficients of _features for a panel with no errors to learn from, and how many errors they count for.
-REGULAR_PRIOR = np.array([-0.1, 0.1, 0.3, 0.15, 0.05, 0.7, 0.0, 0.0, 1.0, 0.0])
-SPARSE_PRIOR = np.array([0.0, 0.03, 0.3, 0.0, 0.3, 0.5, 0.0, 0.0, 0.5, -1.0])
+# The coefficient of each feature for regular series and for slow movers, in a panel with no errors to learn
+# from, and how many errors they count for.
+PRIOR = {
+    "constant": (-0.1, 0.0),
+    "ahead": (0.1, 0.03),
+    "wander": (0.3, 0.3),
+    "wander ahead": (0.15, 0.0),
+    "season": (0.05, 0.3),
+    "height": (0.7, 0.5),
+    "calm": (0.0, 0.0),
+    "calm ahead": (0.0, 0.0),
+    "youth": (1.0, 0.5),
+    "nothing": (0.0, -1.0),
+    "promoted": (0.5, 0.3),
+}
 PRIOR_ERRORS = 100.0
-# The periods of a series' own errors at which they are half believed.
-OWN_PERIODS = 10.0
-MOST_ERRORS = 60_000
+POWERS = np.array([1, 2])
+# The mean squared error where the regression's own measure of size is 1.
+USUAL_SQUARES = (1.7, 1.0)
+# The periods of a series' own errors at which they are half believed. A slow mover's errors are mostly tiny
+# and now and then large, so they say less.
+OWN_PERIODS = (10.0, 50.0)
+MOST_ERRORS = 20_000
 LARGEST_DEVIATIONS = 6.0
 # Monitoring learns nothing from the newest periods, or a bias would widen the limits meant to catch it.
 UNSETTLED_PERIODS = 4
-# Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
-SETTLED_FACTOR = 1.5
+# The spread of a forecast that no sales stand behind, as a share of it.
+UNTRIED_SPREAD = 0.6
+# A forecast under this share of the usual sales, for a time that never sells, is a closed day or season.
+CLOSED_SHARE = 0.05
 
 
-def error_scale(
-    values: np.ndarray, paths: np.ndarray, errors: np.ndarray, origins: Origins, lag: int = 0
-) -> np.ndarray:
-    """(series, origin, step): the expected root mean squared error of each of `paths`.
+class ErrorScale:
+    """Fitted on construction, as if the last `lag` periods before each origin were unknown."""
 
-    A regression over all series links it to the noise in the history up to the origin, the step and the
-    forecast. Each series then corrects that by its own errors, as far as they were known at the origin.
-    The last `lag` periods before each origin are left out.
-    """
-    season = origins.frequency.season_length
-    known = np.maximum(origins.lengths - lag, 1)
-    noise = np.stack([_noise(values[:, :length], season) for length in known], axis=2)
-    hindsight = origins.hindsight(lag)
-    errors = np.where(hindsight[:, -1].reshape(paths.shape[1:]) > 0, errors, np.nan)
-    scale = np.zeros_like(paths)
-    sparse = noise[5] > 0.25
-    groups = ((~sparse, REGULAR_PRIOR, 1), (sparse, SPARSE_PRIOR, 2))
-    for members, prior, power in groups:
-        rows, at = np.nonzero(members & (noise[0] > 0) & ~np.isnan(paths[:, :, 0]))
-        scale[rows, at] = _regress(noise[:, rows, at], paths[rows, at], errors[rows, at], prior, power)
-    scale *= _own_correction(ratio(errors, scale), sparse, hindsight)[:, :, None]
-    for members, _, power in groups:
-        squares = np.minimum(ratio(errors[members], scale[members]) ** 2, LARGEST_DEVIATIONS**2)
-        expected = 1.7 if power == 1 else 1.0  # squared errors, where the mean absolute one is 1
-        count = np.isfinite(squares).sum()
-        scale[members] *= np.sqrt((np.nansum(squares) + PRIOR_ERRORS * expected) / (count + PRIOR_ERRORS))
-    return scale
+    def __init__(self, backtested: Backtested, lag: int = 0):
+        self.backtested, self.lag = backtested, lag
+        self.profile, self.spiked = profile_of(backtested.baseline, backtested.origins, lag)
+        rows = backtested.sample
+        self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.spiked[rows], lag)
+        self.coefficients = np.array(list(self.sample.regress()))
+        expected = self.sample.expected(self.coefficients)
+        self.usual = self.sample.usual_sizes(expected)
+        self.sample_own = self.sample.own_correction(expected, self.usual)
+        origins = range(len(backtested.origins))
+        self.factors = np.array([self.sample.to_root_mean_square(self._refitted(at), at) for at in origins])
+        self.spread = np.empty(backtested.paths.shape, np.float32)
+        for start in range(0, len(self.spread), CHUNK_SERIES):
+            self.spread[start : start + CHUNK_SERIES] = self._spread(slice(start, start + CHUNK_SERIES))
 
+    def sample_spread(self, origin: int) -> np.ndarray:
+        """The spread of the sample's forecasts from every origin, had they had this origin's regression."""
+        return self.sample.bounded(self._refitted(origin) * self.factors[origin][self.sample.kind][:, :, None])
 
-def settled_scale(
-    values: np.ndarray, paths: np.ndarray, errors: np.ndarray, origins: Origins, scale: np.ndarray
-) -> np.ndarray:
-    """`scale` as it would be without the unsettled periods, for series that are old enough to spare them."""
-    settled = error_scale(values, paths, errors, origins, UNSETTLED_PERIODS)
-    age = ages(values)[:, None] - (origins.lengths[-1] - origins.lengths)
-    spared = (age >= 3 * UNSETTLED_PERIODS)[:, :, None] & (settled > 0)
-    return np.where(spared, np.clip(settled, scale / SETTLED_FACTOR, scale * SETTLED_FACTOR), scale)
+    def _refitted(self, origin: int) -> np.ndarray:
+        coefficients = np.broadcast_to(self.coefficients[origin], self.coefficients.shape)
+        return self.sample.expected(coefficients) * self.sample_own[:, :, None]
+
+    def _spread(self, rows: slice) -> np.ndarray:
+        cases = _Cases(self.backtested.take(rows), self.profile.take((rows,)), self.spiked[rows], self.lag)
+        expected = cases.expected(self.coefficients)
+        factor = self.factors[np.arange(len(self.factors)), cases.kind]
+        return cases.bounded(expected * (factor * cases.own_correction(expected, self.usual))[:, :, None])
 
 
-def _noise(values: np.ndarray, season: int) -> np.ndarray:
-    """(6, series): level, three measures of noise, age, and the share of periods without sales."""
-    recent = last(values, max(4 * season, 24) if season < 52 else 2 * season)
-    level = _typical(recent, season)
-    change = np.diff(recent)
-    # Under seven periods, what a series has shown of its noise is mixed with a guess of 30%.
-    guessed = np.clip(1 - ages(change) / 6, 0, 1)
-    step = np.sqrt(
-        (1 - guessed) * np.nan_to_num(_typical(change, season)) ** 2 / 2 + guessed * (0.3 * level) ** 2
+class _Cases:
+    """The forecasts of some series, as (series, origin, step) arrays."""
+
+    def __init__(self, backtested: Backtested, profile: Profile, spiked: np.ndarray, lag: int):
+        self.backtested, self.profile, self.kind = backtested, profile, profile.sparse.astype(int)
+        self.hindsight = backtested.origins.hindsight(lag)
+        self.base, self.features = _features(backtested, profile)
+        # Spikes are forecast apart, but a series' first one belongs to the tail that all series share.
+        foreseen = (backtested.origins.actuals(spiked) > 0) & (profile.spike_chance > 0)[:, :, None]
+        self.errors = np.where(foreseen | ~(self.base > 0), np.nan, backtested.errors())
+
+    def regress(self) -> Iterator[np.ndarray]:
+        """(kind, feature) at each origin, each starting from the one before."""
+        prior = np.array(list(PRIOR.values())).T
+        order = np.random.default_rng(0).permutation(self.errors.size)
+        order = order[~np.isnan(self.errors.ravel()[order])]
+        design = np.stack([np.broadcast_to(one, self.errors.shape).ravel()[order] for one in self.features], 1)
+        sizes, kinds = np.abs(ratio(self.errors, self.base)).ravel()[order], self.kind.ravel()
+        kinds = kinds[order // self.errors.shape[2]]
+        coefficients = prior.copy()
+        for evidence in self.hindsight.T:
+            known = evidence[order % len(evidence)] > 0
+            for kind, power in enumerate(POWERS):
+                cases = np.flatnonzero(known & (kinds == kind))[:MOST_ERRORS]
+                if len(cases):
+                    fit = (design[cases].astype(float), sizes[cases], power)
+                    coefficients[kind] = _gamma_regression(*fit, prior[kind], coefficients[kind])
+            yield coefficients.copy()
+
+    def expected(self, coefficients: np.ndarray) -> np.ndarray:
+        """The size of each error by the regression. `coefficients` is (origin, kind, feature)."""
+        weights = coefficients.astype(np.float32)[np.arange(len(coefficients)), self.kind]
+        terms = (weights[:, :, [column]] * feature for column, feature in enumerate(self.features))
+        return self.base * np.exp(sum(terms))
+
+    def usual_sizes(self, expected: np.ndarray) -> np.ndarray:
+        """(kind, origin): how far the errors of all series had exceeded what was expected when they were made."""
+        sums, periods = self._sums(expected)
+        members = [self.kind == kind for kind in range(len(POWERS))]
+        return np.array(
+            [
+                (sums[kind].sum(0, where=among) + PRIOR_ERRORS) / (periods.sum(0, where=among) + PRIOR_ERRORS)
+                for kind, among in enumerate(members)
+            ]
+        )
+
+    def own_correction(self, expected: np.ndarray, usual: np.ndarray) -> np.ndarray:
+        """(series, origin): how much further a series' own errors had."""
+        sums, periods = self._sums(expected)
+        regular, sparse = (
+            ((sums[kind] / usual[kind] + prior) / (periods + prior)) ** (1 / POWERS[kind])
+            for kind, prior in enumerate(OWN_PERIODS)
+        )
+        return np.where(self.kind, sparse, regular)
+
+    def to_root_mean_square(self, spread: np.ndarray, origin: int) -> list[float]:
+        squares = np.minimum(ratio(self.errors, spread) ** 2, LARGEST_DEVIATIONS**2)
+        known = ~np.isnan(squares) & (self.hindsight[:, origin] > 0).reshape(spread.shape[1:])
+        found = [squares[known & (self.kind == kind)[:, :, None]] for kind in range(len(POWERS))]
+        return [
+            np.sqrt((some.sum() + PRIOR_ERRORS * usual) / (len(some) + PRIOR_ERRORS))
+            for some, usual in zip(found, USUAL_SQUARES, strict=True)
+        ]
+
+    def bounded(self, spread: np.ndarray) -> np.ndarray:
+        """`spread`, but for the forecasts of which the history's noise says nothing."""
+        paths, level = np.nan_to_num(self.backtested.paths), self.profile.level[:, :, None]
+        never = np.stack([self.backtested.never_sold(at) for at in range(paths.shape[1])], axis=1)
+        spread = np.where(never & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread)
+        return np.where(self.base > 0, np.nan_to_num(spread), UNTRIED_SPREAD * paths)
+
+    def _sums(self, expected: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        """For each power, the (series, origin) sums of known errors over `expected`; and their periods."""
+        sizes = np.minimum(np.abs(ratio(self.errors, expected)), LARGEST_DEVIATIONS).reshape(len(expected), -1)
+        known, sizes = ~np.isnan(sizes), np.nan_to_num(sizes)
+        return [sizes**power @ self.hindsight for power in POWERS], known @ self.hindsight
+
+
+def _features(backtested: Backtested, profile: Profile) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The base of each forecast's error, and the features in the order of PRIOR."""
+    tried = profile.level > 0
+    level, plain, drift, deseasoned, age = (
+        np.where(tried, values, 1)[:, :, None]
+        for values in (profile.level, profile.plain, profile.drift, profile.deseasoned, profile.age)
     )
-    yearly = recent[:, season:] - recent[:, :-season]
-    enough = ages(yearly) >= 6
-    drift = np.where(enough, _typical(yearly, season) / 2**0.5, step)
-    deseasoned = np.where(enough, _typical(np.diff(yearly), season) / 2, step)
-    noises = np.maximum([step, drift, deseasoned], 1e-3 * level)
-    zeros = average(np.where(np.isnan(recent), np.nan, recent <= 0))
-    return np.nan_to_num(np.vstack([level, noises, ages(values), zeros]))
-
-
-def _typical(values: np.ndarray, season: int) -> np.ndarray:
-    """A root mean square that favours recent periods, and that one spike cannot dominate."""
-    sizes = np.abs(values)
-    cap = 3 * np.sort(np.nan_to_num(sizes), axis=1)[:, -5:-4]
-    sizes = np.where((cap > 0) & (ages(values)[:, None] >= 10), np.minimum(sizes, cap), sizes)
-    recency = ~np.isnan(sizes) * 0.5 ** (np.arange(sizes.shape[1])[::-1] / max(season, 12))
-    return np.sqrt(ratio(np.nansum(recency * sizes**2, axis=1), recency.sum(axis=1)))
-
-
-def _features(
-    noise: np.ndarray, forecast: np.ndarray, step: np.ndarray
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    level, plain, drift, deseasoned, age, _ = noise
-    base = np.minimum(plain, deseasoned)
-    ahead, wander = np.log1p(step), np.log(drift / base)
+    noise, uplift = np.minimum(plain, deseasoned), backtested.uplift
+    forecast = ratio(backtested.paths, uplift, 0).clip(0)
+    ahead, wander = np.log1p(np.arange(forecast.shape[2])), np.log(drift / noise)
     # Real sales are never as calm for long as the calmest of histories.
-    calm = np.log(np.minimum(level / base, 100)) - 2
-    height = np.log((np.minimum(forecast / level, 5) + 0.15) / 1.15)
-    season, youth, nothing = np.log(plain / base), 1 / np.sqrt(age), forecast == 0
-    return base, [
-        np.ones(1),
-        ahead,
-        wander,
-        wander * ahead,
-        season,
-        height,
-        calm,
-        calm * ahead,
-        youth,
-        nothing,
-    ]
+    calm = np.log(np.minimum(level / noise, 100)) - 2
+    features = {
+        "constant": np.ones(1),
+        "ahead": ahead,
+        "wander": wander,
+        "wander ahead": wander * ahead,
+        "season": np.log(plain / noise),
+        "height": np.log((np.minimum(forecast / level, 5) + 0.15) / 1.15),
+        "calm": calm,
+        "calm ahead": calm * ahead,
+        "youth": 1 / np.sqrt(age),
+        "nothing": forecast == 0,
+        "promoted": np.abs(np.log(np.where(uplift > 0, uplift, 1))).clip(max=1),
+    }
+    return tried[:, :, None] * noise * uplift, [features[name].astype(np.float32) for name in PRIOR]
 
 
-def _regress(
-    noise: np.ndarray, paths: np.ndarray, errors: np.ndarray, prior: np.ndarray, power: int
+def _gamma_regression(
+    design: np.ndarray, sizes: np.ndarray, power: int, prior: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """A gamma regression with a log link, of |error| to the `power`; (case, step) in the errors' units."""
-    case, step = np.nonzero(~np.isnan(errors))
-    sample = np.random.default_rng(0).permutation(len(case))[:MOST_ERRORS]
-    case, step = case[sample], step[sample]
-    base, columns = _features(noise[:, case], paths[case, step], step)
-    design = np.column_stack(np.broadcast_arrays(*columns, case)[:-1])
-    sizes = np.abs(errors[case, step]) / base
-    curvature = design.T @ design + PRIOR_ERRORS * np.eye(len(prior))
-    coefficients = prior.copy()
-    for _ in range(12):
+    """The coefficients by which `sizes` to the `power` are expected to be exp(design · beta) to that power."""
+    inverse = np.linalg.inv(design.T @ design + PRIOR_ERRORS * np.eye(len(prior)))
+    coefficients = start.copy()
+    for _ in range(5):
         excess = np.minimum(sizes / np.exp(design @ coefficients), LARGEST_DEVIATIONS) ** power - 1
-        slope = design.T @ excess / power - PRIOR_ERRORS * (coefficients - prior)
-        coefficients += 0.7 * np.linalg.solve(curvature, slope)
-    base, columns = _features(noise[:, :, None], paths, np.arange(paths.shape[1]))
-    return base * np.exp(sum(weight * column for weight, column in zip(coefficients, columns, strict=True)))
-
-
-def _own_correction(relative: np.ndarray, sparse: np.ndarray, hindsight: np.ndarray) -> np.ndarray:
-    """(series, origin): how much larger a series' errors had been than the regression expected."""
-    sizes = np.minimum(np.abs(relative), LARGEST_DEVIATIONS).reshape(len(relative), -1)
-    periods, sizes = ~np.isnan(sizes) @ hindsight, np.nan_to_num(sizes)
-    absolute = (sizes @ hindsight + OWN_PERIODS) / (periods + OWN_PERIODS)
-    # A slow mover's errors are mostly tiny and now and then large, so they say less.
-    squared = (sizes**2 @ hindsight + 5 * OWN_PERIODS) / (periods + 5 * OWN_PERIODS)
-    return np.where(sparse, np.sqrt(squared), absolute)
+        coefficients += 0.7 * inverse @ (design.T @ excess / power - PRIOR_ERRORS * (coefficients - prior))
+    return coefficients

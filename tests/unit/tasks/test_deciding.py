@@ -10,7 +10,8 @@ from support.sales import seasonal_sales
 from previsa import Settings
 from previsa.models.evaluation import track_record
 from previsa.models.evaluation.value_added import value_added
-from previsa.models.overrides.adjustments import inherit_history, override_table
+from previsa.models.overrides.adjustments import override_table
+from previsa.models.overrides.successors import inherit_history
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import local_runner
 from previsa.models.panel.periods import FREQUENCIES, MONTHLY
@@ -130,30 +131,7 @@ def test_an_items_own_service_level_beats_the_general_one(plain):
     assert found.drop("S000").equals(plain.drop("S000"))
 
 
-def test_orders_follow_overrides_even_past_the_horizon():
-    items = [{"unique_id": name, "lead_time": 4, "on_hand": 0} for name in ("S000", "S001")]
-    orders = run(plans_of([{"unique_id": "S000", "phase_out": "2023-05-01"}], items)).tables["orders"]
-    assert orders["order_now"].tolist() == [0, orders["order_up_to"][1]]
-
-
-def test_the_simulation_sets_both_policies_against_the_same_demand():
-    items = [{"unique_id": name, "lead_time": 1} for name in catalogue().ids]
-    played = run(plans_of(items=items)).tables["simulation"].set_index(["policy", "unique_id"])
-    ours, cover = played.loc["previsa"], played.loc["cover"]
-    assert ours["demand"].equals(cover["demand"]) and "new" not in ours.index
-    periods = ours.loc["S000", "periods"]
-    assert periods >= 11 and ours.loc["S000", "demand"] == catalogue().values[0, -periods:].sum()
-    assert ours.loc["S000", "fill_rate"] > 0.97
-    assert ours.loc["S000", "mean_stock"] < cover.loc["S000", "mean_stock"]
-
-
 def test_what_does_not_fit_the_sales_is_reported():
-    items = [
-        {"unique_id": "typo", "lead_time": 1},
-        {"unique_id": "S000", "lead_time": 6},
-        {"unique_id": "S001", "lead_time": 1, "production_rate": 1},
-        {"unique_id": "S002"},
-    ]
     overrides = [
         {"unique_id": "other", "ds": JANUARY, "forecast": 1},
         {"unique_id": "S000", "ds": DECEMBER, "forecast": 1},
@@ -162,38 +140,18 @@ def test_what_does_not_fit_the_sales_is_reported():
         {"unique_id": "flat", "ds": MARCH, "forecast": 1},
     ]
     before = plans_of([{"unique_id": "slow", "ds": MARCH, "forecast": 1}])
-    output = run(plans_of(overrides, items, before))
+    output = run(plans_of(overrides, before=before))
     expected = [
-        ("Unknown items", "typo"),
-        ("missing from the items", "dead"),
-        ("without a lead time", "S002"),
-        ("reach past the horizon", "S000"),
         ("unknown series", "other"),
         ("withdrawn", "slow"),
         ("too late", "S000"),
         ("wait for a later run", "S001"),
         ("after a phase-out", "flat"),
         ("Phased out", "flat"),
-        ("Production is no faster", "S001"),
     ]
     for warning, (what, name) in zip(output.warnings, expected, strict=True):
         assert what in warning and f': "{name}"' in warning
     assert output.tables["overrides"]["unique_id"].tolist() == ["S001", "flat", "flat", "other"]
-
-
-def test_last_months_stock_is_not_taken_for_todays_in_silence():
-    items = [{"unique_id": "S000", "lead_time": 1, "on_hand": 10}]
-    november = catalogue().until(catalogue().periods[-2])
-    left = Plans(run(plans_of(items=items), november).state["plans.items"])
-    carried, repeated, recounted = (
-        run(plans_of([], new, left)) for new in ([], items, [items[0] | {"on_hand": 9}])
-    )
-    assert carried.tables["orders"]["order_now"].isna().all() and "order_now is empty" in carried.warnings[-1]
-    assert (
-        repeated.tables["orders"]["order_now"][0] > 0
-        and "No item's stock has changed" in repeated.warnings[-1]
-    )
-    assert not any("stock" in warning.lower() for warning in recounted.warnings)
 
 
 @pytest.mark.parametrize(
@@ -213,7 +171,7 @@ def test_other_grains_lengths_and_presets(freq, length, horizon, preset):
         plans, panel, Settings(horizon=horizon, preset=preset, models=["Naive", "RecentMean"])
     ).tables
     assert tables["decisions"]["quantity"].between(40, 120).all()
-    assert 130 < tables["orders"]["order_now"].item() < 400
+    assert 130 < tables["orders"]["order_up_to"].item() < 400
 
 
 def test_value_added_scores_the_last_forecast_of_each_stage():

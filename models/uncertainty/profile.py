@@ -1,0 +1,109 @@
+"""What each series' own history said of its noise, as it stood at each origin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from previsa.models.panel.arrays import ages, average, lagged, last, ratio
+from previsa.models.panel.origins import Origins
+from previsa.models.panel.periods import Frequency
+from previsa.models.uncertainty.spikes import find_spikes, remembered_periods
+
+CHUNK_SERIES = 2000
+SPARSE_ZEROS = 0.25
+# Whole sales that are typically smaller than this are counts.
+FEW_UNITS = 10.0
+# Under seven periods, what a series has shown of its noise is mixed with this share of its level.
+GUESSED_NOISE = 0.3
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Every array is (series, origin)."""
+
+    level: np.ndarray
+    latest: np.ndarray  # the mean of the last few periods
+    plain: np.ndarray  # noise, from the changes between periods
+    drift: np.ndarray  # from the changes over a season
+    deseasoned: np.ndarray  # from the changes between periods, less those of a season before
+    persistence: np.ndarray  # the log of the changes over a few periods, over those from one to the next
+    age: np.ndarray
+    zeros: np.ndarray  # the share of periods without sales
+    size: np.ndarray  # the root mean square of the sales above zero
+    size_variation: np.ndarray  # their deviation over their mean
+    whole: np.ndarray  # 1 if sold in whole units
+    spike_chance: np.ndarray
+    spike_excess: np.ndarray
+    spike_variation: np.ndarray
+
+    @property
+    def sparse(self) -> np.ndarray:
+        return self.zeros > SPARSE_ZEROS
+
+    @property
+    def counted(self) -> np.ndarray:
+        return (self.whole > 0) & (self.size > 0) & (self.size < FEW_UNITS)
+
+    def take(self, index: np.ndarray | tuple) -> "Profile":
+        return Profile(**{name: values[index] for name, values in vars(self).items()})
+
+
+def profile_of(history: np.ndarray, origins: Origins, lag: int = 0) -> tuple[Profile, np.ndarray]:
+    """The profile without the last `lag` periods before each origin, and (series, time) flags of spikes.
+
+    Each period is flagged by the first origin that knew it, so later sales change nothing.
+    """
+    columns = np.zeros((len(Profile.__annotations__), len(history), len(origins)), np.float32)
+    spiked, memory = np.zeros(history.shape, bool), remembered_periods(origins.frequency)
+    lengths = np.maximum(origins.lengths - lag, 1)
+    for start in range(0, len(history), CHUNK_SERIES):
+        rows = slice(start, start + CHUNK_SERIES)
+        # Zeros before the first sale say nothing of the noise.
+        values = np.where(np.logical_or.accumulate(history[rows] > 0, axis=1), history[rows].clip(0), np.nan)
+        for at, (earlier, length) in enumerate(zip([0, *lengths], lengths, strict=False)):
+            first = max(length - memory, 0)
+            columns[:, rows, at], found = _describe(values[:, first:length], origins.frequency)
+            spiked[rows, max(earlier, first) : length] = found[:, max(earlier - first, 0) :]
+    return Profile(*columns), spiked
+
+
+def _describe(values: np.ndarray, frequency: Frequency) -> tuple[np.ndarray, np.ndarray]:
+    season = frequency.season_length
+    span = max(4 * season, 24) if season < 52 else 2 * season
+    zeros = average(np.where(np.isnan(values), np.nan, values <= 0)[:, -span:])
+    spikes = find_spikes(np.where(zeros[:, None] > SPARSE_ZEROS, np.nan, values), season)
+    recent = last(np.where(spikes.found, np.nan, values), span)
+    level, change = _typical(recent, season), np.diff(recent)
+    guessed = np.clip(1 - ages(change) / 6, 0, 1)
+    shown = np.nan_to_num(_typical(change, season)) ** 2 / 2
+    plain = np.sqrt((1 - guessed) * shown + guessed * (GUESSED_NOISE * level) ** 2)
+    yearly = recent[:, season:] - recent[:, :-season]
+    enough = ages(np.diff(yearly)) >= 5
+    drift = np.where(enough, _typical(yearly, season) / 2**0.5, plain)
+    deseasoned = np.where(enough, _typical(np.diff(yearly), season) / 2, plain)
+    steady = np.where((deseasoned < plain)[:, None], recent - lagged(recent, season), recent)
+    near, far = (average(np.abs(steady - lagged(steady, lag))) for lag in (1, 3))
+    sizes = np.where(recent > 0, recent, np.nan)
+    size = np.sqrt(average(sizes**2))
+    columns = [
+        level,
+        average(recent[:, -4:]),
+        *np.maximum([plain, drift, deseasoned], 1e-3 * level),
+        np.log(np.clip(ratio(far, near, 1), 0.5, 3)),
+        ages(values),
+        zeros,
+        size,
+        np.sqrt(np.maximum((size / average(sizes)) ** 2 - 1, 0)),
+        ~(values % 1 > 0).any(axis=1),
+        *spikes[1:],
+    ]
+    return np.nan_to_num(columns), spikes.found
+
+
+def _typical(values: np.ndarray, season: int) -> np.ndarray:
+    """A root mean square that favours recent periods, and that one jump cannot dominate."""
+    sizes = np.abs(values)
+    cap = 3 * np.sort(np.nan_to_num(sizes), axis=1)[:, -5:-4]
+    sizes = np.where((cap > 0) & (ages(values)[:, None] >= 10), np.minimum(sizes, cap), sizes)
+    recency = ~np.isnan(sizes) * 0.5 ** (np.arange(sizes.shape[1])[::-1] / max(season, 12))
+    return np.sqrt(ratio(np.nansum(recency * sizes**2, axis=1), recency.sum(axis=1)))
