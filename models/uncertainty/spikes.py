@@ -11,6 +11,8 @@ from previsa.models.panel.periods import Frequency
 # A spike is this many robust deviations above what was expected, and this many times as large.
 DEVIATIONS = 4.0
 TIMES_EXPECTED = 1.5
+# One spike may be a typing error, so it counts for at most this many times the usual sales, or twice the next.
+LONE_SIZE = 5.0
 NEIGHBOURS = 3
 FEWEST_PERIODS = 12
 # The variation in the size of a series' spikes before any is seen, and how many spikes that counts for.
@@ -40,6 +42,8 @@ def find_spikes(values: np.ndarray, season: int) -> Spikes:
     found &= (ages(times) >= FEWEST_PERIODS)[:, None]
     count, usual = found.sum(axis=1), average(np.where(found, expected, np.nan))
     sizes = np.where(found, values - expected, np.nan) / usual[:, None] + 1
+    runner_up = np.sort(np.nan_to_num(sizes), axis=1)[:, -2:][:, :1]
+    sizes = np.minimum(sizes, np.maximum(2 * runner_up, LONE_SIZE))
     size = average(sizes)
     squares = np.nansum((sizes / size[:, None] - 1) ** 2, axis=1) + PRIOR_SPIKES * USUAL_VARIATION**2
     # The mean of a few sizes is itself unsure.
