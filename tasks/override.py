@@ -62,7 +62,9 @@ class FinalForecast:
     @property
     def adjusted(self) -> "_Moments":
         steps = periods_needed(self.items[self.items["lead_time"].notna()])
-        return _Moments(*extend(self.distribution.point, self.distribution.scale, steps, 12), self.distribution)
+        return _Moments(
+            *extend(self.distribution.point, self.distribution.scale, steps, 12), self.distribution
+        )
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -94,7 +96,11 @@ def inherit(history: History, plans: Plans) -> History:
             keys = zip(history.keys, heir.split("/", len(history.keys) - 1), strict=False)
             rows[heir] = rows[sold[0]] | dict(keys) | {"unique_id": heir}
     attributes = pd.DataFrame([rows[name] for name in panel.ids], columns=history.attributes.columns)
-    labels = {name: attributes[name].astype(str).to_numpy(object) for name in history.keys if name in panel.attributes}
+    labels = {
+        name: attributes[name].astype(str).to_numpy(object)
+        for name in history.keys
+        if name in panel.attributes
+    }
     return replace(history, panel=replace(panel, attributes=panel.attributes | labels), attributes=attributes)
 
 
@@ -113,7 +119,9 @@ def override(
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
     tournaments = {**(further or {}), horizon: tournament}
-    adjusted = {steps: apply_overrides(panel, one, plans.overrides, unsold) for steps, one in tournaments.items()}
+    adjusted = {
+        steps: apply_overrides(panel, one, plans.overrides, unsold) for steps, one in tournaments.items()
+    }
     published, needed = adjusted[horizon], order_horizons(items, panel)
     needed = np.where(needed > 0, horizon, 0) if further is None else needed
     outlooks = [
@@ -123,6 +131,7 @@ def override(
     tables = {
         "forecasts": tournament.forecasts.assign(
             **forecast_columns(published.distribution, settings.quantiles),
+            baseline=tournament.baseline_of(published.statistical).ravel(),
             statistical=published.statistical.ravel(),
             reason=published.reasons.ravel(),
         ),

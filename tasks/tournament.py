@@ -58,8 +58,12 @@ def look_ahead(
 ) -> tuple[dict[int, Tournament], Output]:
     """A tournament for each horizon that an order needs, other than the published one."""
     panel, tournaments, output = planned.panel, {}, Output()
-    for horizon in sorted(set(order_horizons(plans.items_by_row(panel), panel).tolist()) - {0, settings.horizon}):
-        log.info("Orders: forecasting %s ahead, apart from the horizon", counted(horizon, panel.frequency.noun))
+    for horizon in sorted(
+        set(order_horizons(plans.items_by_row(panel), panel).tolist()) - {0, settings.horizon}
+    ):
+        log.info(
+            "Orders: forecasting %s ahead, apart from the horizon", counted(horizon, panel.frequency.noun)
+        )
         further = settings.model_copy(update={"horizon": horizon})
         tournaments[horizon] = _hold(panel, monitoring, previous, further, run_batches, plans.reshaped)
         output |= Output(state=prefixed(f"tournament_{horizon}", tournaments[horizon].state))
@@ -85,7 +89,7 @@ def _hold(
     run_batches: BatchRunner,
     afresh: Collection[str],
 ) -> Tournament:
-    """Carries on from the previous run's tournament of this horizon, whether or not that one was published."""
+    """Carries on from the previous run's tournament of this horizon, be it the published one or not."""
     kept = previous and (previous.state(f"tournament_{settings.horizon}") or previous.state("tournament"))
     alarmed = monitoring.review.alarmed if settings.repair else {}
     return hold_tournament(panel, settings, run_batches, kept=kept or None, alarmed=alarmed, afresh=afresh)

@@ -86,7 +86,7 @@ def apply_overrides(
     decided[cells] = True
     decided[ids.isin(list(unsold))] |= statistical[ids.isin(list(unsold))] == 0
     distribution = _with_own_parts(tournament, overrides[~overrides["successor"].isin(unsold)], statistical)
-    # A series that is forecast at zero may still sell, and a phase-out within a period takes part of that too.
+    # A series that is forecast at zero may still sell, and a phase-out takes its part of that too.
     phased = distribution.with_point(statistical)
     phased = phased.with_mean(phased.mean * on_sale)
     return Adjusted(statistical, reasons, phased.with_point(final, decided))

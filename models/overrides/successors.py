@@ -49,10 +49,14 @@ def inherit_history(panel: Panel, overrides: pd.DataFrame) -> Panel:
     if not families:
         return panel
     ids = np.array(sorted(row_of | families), object)
-    result = replace(panel.take(np.array([families.get(name, [row_of.get(name)])[0] for name in ids])), ids=ids)
+    result = replace(
+        panel.take(np.array([families.get(name, [row_of.get(name)])[0] for name in ids])), ids=ids
+    )
     for heir, members in families.items():
         row, family = ids.searchsorted(heir), panel.take(members)
-        result.values[row] = np.where(np.isnan(family.values).all(axis=0), np.nan, np.nansum(family.values, 0))
+        result.values[row] = np.where(
+            np.isnan(family.values).all(axis=0), np.nan, np.nansum(family.values, 0)
+        )
         if result.available is not None and family.available is not None:
             result.available[row] = _availability(family.values, family.available)
         for driver, theirs in zip(result.drivers, family.drivers, strict=True):
@@ -62,9 +66,11 @@ def inherit_history(panel: Panel, overrides: pd.DataFrame) -> Panel:
 
 
 def _availability(sales: np.ndarray, available: np.ndarray) -> np.ndarray:
-    """The least of the members on sale. One that has yet to start, or has stopped for good, hides no demand."""
+    """The least of the members on sale. One that has yet to start, or has stopped, hides no demand."""
     sold = sales > 0
-    on_sale = np.logical_or.accumulate(sold, axis=1) & np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]
+    on_sale = (
+        np.logical_or.accumulate(sold, axis=1) & np.logical_or.accumulate(sold[:, ::-1], axis=1)[:, ::-1]
+    )
     least = np.where(on_sale, available, 1).min(axis=0)
     return np.where(on_sale.any(axis=0), least, np.where(np.isnan(sales), 0, available).max(axis=0))
 
@@ -95,7 +101,7 @@ def own_parts(backtested: Backtested, overrides: pd.DataFrame) -> tuple[np.ndarr
     heirs = np.array(sorted(older))
     rows = np.union1d(heirs, backtested.sample)
     own = backtested.take(rows)
-    for name in ("observed", "baseline", "paths"):
+    for name in ("observed", "paths"):
         inherited = [np.nansum(getattr(backtested, name)[older[heir]], axis=0) for heir in heirs]
         getattr(own, name)[rows.searchsorted(heirs)] -= np.array(inherited)
         np.maximum(getattr(own, name), 0, out=getattr(own, name))

@@ -15,6 +15,7 @@ from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales, prepare
 from previsa.models.tournament.backtest import Backtest
 from previsa.models.tournament.blend import blend
+from previsa.models.tournament.hypotheses import silence_warnings
 from previsa.models.tournament.leaderboard import COLUMNS, describe_recipes, failure_warnings, in_order
 from previsa.models.tournament.lineup import ONE_WINNER, line_up
 from previsa.models.tournament.repair import level_correction
@@ -60,7 +61,7 @@ def hold_tournament(
     state = replace(state, chosen=chosen, board=in_order(state.board))
 
     paths = state.paths[RECIPE]
-    calibration = Calibration(Backtested.of(panel.ids, panel.observed, origins, paths))
+    calibration = Calibration(Backtested.of(demand, paths, state.returns(origins)))
     actual, scale, settled = calibration.backtested.actuals, calibration.scales, calibration.settled_scales()
     correction = _corrections(panel, history, state, actual, scale)
     ahead = np.s_[:, : settings.horizon]
@@ -81,6 +82,7 @@ def hold_tournament(
             {
                 "unique_id": panel.ids,
                 "demand_class": history.demand_class.astype(object),
+                "silent_periods": history.silent_periods,
                 "level_correction": point[:, 0] - paths[:, -1, 0],
             }
         ),
@@ -90,7 +92,9 @@ def hold_tournament(
             "lost_sales": lost_sales(demand),
         },
         state=pack_state(state, panel, origins, history.family, todays_rules),
-        warnings=failure_warnings(state.board, stranded) + unplanned_warnings(demand, settings.horizon),
+        warnings=failure_warnings(state.board, stranded)
+        + silence_warnings(panel, history)
+        + unplanned_warnings(demand, settings.horizon),
         distribution=distribution,
         calibration=calibration,
         published_quantiles=tuple(settings.quantiles),
@@ -102,7 +106,7 @@ def _corrections(
 ) -> np.ndarray:
     paths = state.paths[RECIPE]
     correction = np.zeros_like(paths[:, -1])
-    rows = np.flatnonzero(~np.isnat(state.shifted) & (history.family == Family.REGULAR))
+    rows = np.flatnonzero(~np.isnat(state.shifted) & (history.family == Family.REGULAR) & ~history.silent)
     if len(rows):
         since = panel.frequency.distance(pd.Series(state.shifted[rows]), panel.origin) + 1
         correction[rows] = level_correction(paths[rows], actual[rows], scale[rows], since)
@@ -154,7 +158,7 @@ def _backtest(
 def _outliers(demand: Demand, history: PreparedSales) -> pd.DataFrame:
     panel, baseline = demand.panel, np.maximum(demand.baseline, 0)
     factor = demand.effects[-1].factor if demand.effects else np.ones(baseline.shape)
-    cells = rows, columns = np.nonzero((np.abs(history.values - baseline) > 0) & ~np.isnan(panel.observed))
+    cells = rows, columns = np.nonzero(history.damped & ~np.isnan(demand.panel.observed))
     return pd.DataFrame(
         {
             "unique_id": panel.ids[rows],

@@ -69,8 +69,13 @@ class Tournament:
     def with_mean(self, mean: np.ndarray) -> "Tournament":
         """With a (series, horizon) number as both its forecast and its mean, and intervals that follow."""
         distribution = self.distribution.centred(mean)
-        forecasts = self.forecasts.assign(**forecast_columns(distribution, self.published_quantiles))
+        columns = forecast_columns(distribution, self.published_quantiles)
+        forecasts = self.forecasts.assign(**columns, baseline=self.baseline_of(mean).ravel())
         return replace(self, forecasts=forecasts, distribution=distribution)
+
+    def baseline_of(self, forecast: np.ndarray) -> np.ndarray:
+        """What a (series, horizon) forecast would be with no promotion, at the regular price."""
+        return forecast / self.calibration.backtested.uplifts[:, -1, : forecast.shape[1]]
 
     @property
     def point(self) -> np.ndarray:

@@ -1,15 +1,19 @@
 """Forecasts from several origins beside the sales that followed: all that the distribution is learnt from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
+from previsa.models.drivers.demand import Demand
 from previsa.models.panel.arrays import last
 from previsa.models.panel.origins import Origins
+from previsa.models.preparation.silence import Returns
 
 # What is pooled is learnt from as many series as have this many forecasts.
 SAMPLED_FORECASTS = 250_000
+# Dividing by a smaller factor would magnify the noise of a period that is all but closed.
+LEAST_FACTOR = 0.15
 
 
 @dataclass(frozen=True)
@@ -19,28 +23,21 @@ class Backtested:
     ids: np.ndarray
     origins: Origins
     observed: np.ndarray  # (series, time): sales, and NaN where they do not show the whole demand
-    baseline: np.ndarray  # the same without the effects of drivers
-    paths: np.ndarray  # the forecasts, with those effects; NaN before a launch
-    uplift: np.ndarray  # the factor that drivers add to each; 0 where nothing can sell
+    paths: np.ndarray  # the forecasts; NaN before a launch
+    factors: np.ndarray  # what drivers and the calendar multiplied each by; 0 where nothing can sell
+    uplifts: np.ndarray  # the drivers' part of that
     # For a series that had fallen silent: the chance that it sells, and how much if it does. Else NaN.
     return_chance: np.ndarray
     return_level: np.ndarray
+    # For each origin, the (series, time) factors that it saw in the history. Empty if there are none.
+    past_factors: tuple[np.ndarray, ...] = ()
 
     @classmethod
-    def of(
-        cls,
-        ids: np.ndarray,
-        observed: np.ndarray,
-        origins: Origins,
-        paths: np.ndarray,
-        *,
-        baseline: np.ndarray | None = None,
-        uplift: np.ndarray | None = None,
-        returns: tuple[np.ndarray, np.ndarray] | None = None,
-    ) -> "Backtested":
-        baseline = observed if baseline is None else np.where(np.isnan(observed), np.nan, baseline)
-        given = (1.0 if uplift is None else uplift, *(returns or (np.nan, np.nan)))
-        return cls(ids, origins, observed, baseline, paths, *(np.broadcast_to(one, paths.shape) for one in given))
+    def of(cls, demand: Demand, paths: np.ndarray, returns: Returns | None = None) -> "Backtested":
+        chance, level = (np.broadcast_to(one, paths.shape) for one in returns or (np.nan, np.nan))
+        panel, past = demand.panel, tuple(effects.factor for effects in demand.effects)
+        effects = demand.factors, demand.uplifts
+        return cls(panel.ids, demand.origins, panel.observed, paths, *effects, chance, level, past)
 
     @cached_property
     def actuals(self) -> np.ndarray:
@@ -53,12 +50,26 @@ class Backtested:
         return np.arange(count) * len(self.ids) // count
 
     def take(self, rows: np.ndarray | slice) -> "Backtested":
-        names = self.__annotations__.keys() - {"origins"}
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+        arrays = {
+            part.name: getattr(self, part.name)[rows] for part in fields(self) if part.type is np.ndarray
+        }
+        # Origins share their factors, and so do the copies.
+        taken = {key: whole[rows] for key, whole in {id(one): one for one in self.past_factors}.items()}
+        return replace(self, **arrays, past_factors=tuple(taken[id(one)] for one in self.past_factors))
+
+    def baseline(self, origin: int, periods: slice) -> np.ndarray:
+        """Sales without the effects known at an origin. NaN where unknown, closed or not yet begun."""
+        sales = self.observed[:, periods].clip(0)
+        begun = (self.observed[:, : periods.start] > 0).any(axis=1, keepdims=True)
+        sales = np.where(begun | np.logical_or.accumulate(sales > 0, axis=1), sales, np.nan)
+        if not self.past_factors:
+            return sales
+        factors = self.past_factors[origin][:, periods]
+        return sales / np.where(factors >= LEAST_FACTOR, factors, np.nan)
 
     def errors(self) -> np.ndarray:
         """NaN where there is none to learn from: a closed shop and a silent series follow other rules."""
-        return np.where((self.uplift > 0) & np.isnan(self.return_chance), self.actuals - self.paths, np.nan)
+        return np.where((self.factors > 0) & np.isnan(self.return_chance), self.actuals - self.paths, np.nan)
 
     def evidence(self, origin: int, lag: int = 0) -> np.ndarray:
         """(origin, step): the part of one period's evidence that each error carried at an origin."""

@@ -4,9 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from previsa.models.drivers.demand import Demand
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.panel.origins import Origins
+from previsa.models.preparation.silence import RETURN_VARIATION
 from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION, Dependence
 from previsa.models.uncertainty.distribution import Distribution
@@ -17,14 +19,12 @@ from previsa.models.uncertainty.shapes import ErrorShape
 
 # Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
 SETTLED_FACTOR = 1.5
-# The deviation of sales over their mean, after a silence, on the monthly M5 panel.
-RETURN_VARIATION = 0.7
 LARGEST_VARIATION = 1.5
 
 
 def calibrate(panel: Panel, origins: Origins, paths: np.ndarray) -> "Calibration":
-    """For (series, origin, step) forecasts of a panel that has no drivers and no silent series."""
-    return Calibration(Backtested.of(panel.ids, panel.observed, origins, paths))
+    """For (series, origin, step) forecasts of a panel that has no drivers."""
+    return Calibration(Backtested.of(Demand(panel, origins, with_calendar=False), paths))
 
 
 class Calibration:
@@ -56,7 +56,9 @@ class Calibration:
         evidence = np.broadcast_to(backtested.evidence(origin), spread.shape)
         errors = np.where((evidence > 0) & (spread > 0), sample.errors, np.nan)
         shaped = ~np.isnan(errors) & ~(sample.profile.counted | sample.profile.sparse)[:, :, None]
-        shape = ErrorShape.learn(*(one[shaped] for one in (sample.backtested.paths, spread, errors, evidence)))
+        shape = ErrorShape.learn(
+            *(one[shaped] for one in (sample.backtested.paths, spread, errors, evidence))
+        )
         dependence = Dependence.learn(ratio(errors, spread), evidence, sample.profile, profile)
         # A silent series that comes back stays.
         dependence.over_steps[~np.isnan(backtested.return_chance[:, origin])] = HIGHEST_CORRELATION
@@ -73,16 +75,12 @@ def _marginal(
     silent = ~np.isnan(backtested.return_chance[:, origin])
     counted = profile.counted & (point < LARGEST_COUNT) & ~silent
     lumpy = profile.sparse & (point > 0) & ~counted & ~silent
-    returned = backtested.return_level[:, origin] * backtested.uplift[:, origin]
-    bursts = (
-        (0.0, 0.0, 0.0),
-        (backtested.return_chance[:, origin], returned, RETURN_VARIATION),
-        _lumps(point, spread, profile),
-        (profile.spike_chance, point + _spike_size(point, profile), profile.spike_variation),
+    kinds, (lump_chance, lump_size, lump_variation) = [counted, silent, lumpy], _lumps(point, spread, profile)
+    chance = np.select(kinds, [0, backtested.return_chance[:, origin], lump_chance], profile.spike_chance)
+    size = np.select(
+        kinds, [0, backtested.return_level[:, origin], lump_size], point + _spike_size(point, profile)
     )
-    chance, size, variation = (
-        np.select([counted, silent, lumpy], options[:-1], options[-1]) for options in zip(*bursts, strict=True)
-    )
+    variation = np.select(kinds, [0, RETURN_VARIATION, lump_variation], profile.spike_variation)
     usual = ~(silent | lumpy)
     variation = np.minimum(variation, LARGEST_VARIATION)
     return Marginal(counted, point * usual, spread * usual, chance * (size > 0), size, variation, shape)

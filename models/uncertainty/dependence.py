@@ -4,8 +4,8 @@ Each step's normal score z is drawn from the sum S of the scores before it:
 
     z(h) = c(h) S / sd(S) + sqrt(1 - c(h) ** 2) noise
 
-so c, the correlation of an error with the sum of the earlier ones, sets the variance of demand summed over any
-number of periods from the origin. It is a ridge regression of the backtest's products of scores on `_features`.
+so c, the correlation of an error with the sum of the earlier ones, sets the variance of demand summed over
+any number of periods from the origin. It is a ridge regression of the backtest's scores on `_features`.
 """
 
 import hashlib
@@ -21,7 +21,7 @@ from previsa.models.uncertainty.profile import Profile
 PRIOR = np.array([0.2, 0.08, 0.15, 0.3, -0.1])
 PRIOR_PERIODS = 100.0
 HIGHEST_CORRELATION = 0.95
-# A series' spread is an estimate, and one that is too low is so at every step: the deviation of its logarithm.
+# A spread is an estimate, and one that is too low is so at every step: the deviation of its logarithm.
 SPREAD_DOUBT = 0.25
 
 
@@ -40,15 +40,20 @@ class Dependence:
         earlier[:, :, 1:] = np.nancumsum(scores, axis=2)[:, :, :-1]
         weights = evidence * (known & (earlier != 0))
         # In units of its root mean square at each step.
-        earlier = ratio(earlier, np.sqrt(ratio((weights * earlier**2).sum((0, 1)), weights.sum((0, 1)), 0)), 0)
+        earlier = ratio(
+            earlier, np.sqrt(ratio((weights * earlier**2).sum((0, 1)), weights.sum((0, 1)), 0)), 0
+        )
         used = weights > 0
         features = _features(sampled, errors.shape[2])
         design = np.stack([np.broadcast_to(one, errors.shape)[used] for one in features]) * earlier[used]
         weighted = design * weights[used]
         coefficients = np.linalg.solve(
-            weighted @ design.T + PRIOR_PERIODS * np.eye(len(PRIOR)), weighted @ scores[used] + PRIOR_PERIODS * PRIOR
+            weighted @ design.T + PRIOR_PERIODS * np.eye(len(PRIOR)),
+            weighted @ scores[used] + PRIOR_PERIODS * PRIOR,
         )
-        found = sum(one * weight for one, weight in zip(_features(now, errors.shape[2]), coefficients, strict=True))
+        found = sum(
+            one * weight for one, weight in zip(_features(now, errors.shape[2]), coefficients, strict=True)
+        )
         return cls(np.clip(found, 0, HIGHEST_CORRELATION), _mean_correlation(scores[:, :, 0]))
 
     def take(self, index: np.ndarray | tuple | slice) -> "Dependence":
@@ -88,4 +93,6 @@ def _mean_correlation(scores: np.ndarray) -> float:
     """Over all pairs of series, from (series, origin) scores."""
     count = (~np.isnan(scores)).sum(axis=0)
     products = np.nansum(scores, axis=0) ** 2 - np.nansum(scores**2, axis=0)
-    return float(np.clip(products.sum() / ((count * (count - 1)).sum() + PRIOR_PERIODS), 0, HIGHEST_CORRELATION))
+    return float(
+        np.clip(products.sum() / ((count * (count - 1)).sum() + PRIOR_PERIODS), 0, HIGHEST_CORRELATION)
+    )

@@ -31,7 +31,7 @@ class Distribution:
     def of(
         cls, ids: np.ndarray, whole: np.ndarray, point: np.ndarray, marginal: Marginal, dependence: Dependence
     ) -> "Distribution":
-        mean = np.concatenate([marginal.take(rows).mean() for rows in _chunks(*point.shape, len(LEVELS))])
+        mean = np.concatenate([marginal.take(rows).mean() for rows in _chunks(point, len(LEVELS))])
         return cls(ids, whole, point, mean, mean, marginal, dependence)
 
     @property
@@ -45,8 +45,8 @@ class Distribution:
 
     @property
     def counted(self) -> np.ndarray:
-        """(series,): its quantiles and paths are whole numbers. The others' are left for the caller to round."""
-        return self.marginal.counted.all(axis=1)
+        """(series,): its quantiles and paths are whole numbers. The others' are not rounded."""
+        return np.asarray(self.marginal.counted.all(axis=1))
 
     def quantile(self, level: float | np.ndarray) -> np.ndarray:
         """(series, step), for one level or for one level a series."""
@@ -59,7 +59,7 @@ class Distribution:
     def paths(self, samples: int = SAMPLES) -> np.ndarray:
         """(series, sample, step) of sales. For many series, use `chunks`.
 
-        The samples of each step are its evenly spaced quantiles, put in the order of correlated draws (Iman and
+        The samples of each step are its evenly spaced quantiles, in the order of correlated draws (Iman and
         Conover 1982). They are the same whichever other series, and however many steps, are asked for.
         """
         scores, chances = self.dependence.draw(self.ids, samples)
@@ -72,7 +72,7 @@ class Distribution:
 
     def chunks(self, samples: int = SAMPLES) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows and the paths of a few series at a time."""
-        for rows in _chunks(*self.point.shape, samples):
+        for rows in _chunks(self.point, samples):
             yield rows, self.take(rows).paths(samples)
 
     def take(self, rows: np.ndarray) -> "Distribution":
@@ -132,13 +132,16 @@ class Distribution:
     def _at_levels(self, levels: np.ndarray) -> np.ndarray:
         """(series, step, level), for `levels` that are (series, level) or (1, level)."""
         found = np.empty((*self.point.shape, levels.shape[1]))
-        for rows in _chunks(*self.point.shape, max(levels.shape[1], len(LEVELS))):
+        for rows in _chunks(self.point, max(levels.shape[1], len(LEVELS))):
             cells = np.repeat(rows, self.steps), np.tile(np.arange(self.steps), len(rows))
             asked = levels if len(levels) == 1 else levels[cells[0]]
-            found[cells] = self.marginal.take(cells).quantiles(self.modelled_mean[cells], self.mean[cells], asked)
+            found[cells] = self.marginal.take(cells).quantiles(
+                self.modelled_mean[cells], self.mean[cells], asked
+            )
         return found
 
 
-def _chunks(series: int, steps: int, depth: int) -> Iterator[np.ndarray]:
-    size = max(CHUNK_NUMBERS // (steps * depth), 1)
-    return (np.arange(start, min(start + size, series)) for start in range(0, series, size))
+def _chunks(cells: np.ndarray, depth: int) -> Iterator[np.ndarray]:
+    """The rows of a (series, step) array, a few at a time, for work on `depth` numbers a cell."""
+    series, size = len(cells), max(CHUNK_NUMBERS // (cells.shape[1] * depth), 1)
+    return (np.arange(start, min(start + size, series)) for start in range(0, max(series, 1), size))

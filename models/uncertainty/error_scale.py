@@ -6,7 +6,7 @@ For series i, origin o and step h, with the features x of `_features`:
     own(i, o)      = (sum of |error| / that + OWN_PERIODS) / (periods + OWN_PERIODS)
     spread         = base exp(x · beta) own, times one factor that makes it a root mean square
 
-`base` is the lesser of the history's noise with and without its season, times the drivers' uplift. beta is a
+`base` is the lesser of the history's noise with and without its season, times the drivers' factor. beta is a
 gamma regression with a log link (McCullagh and Nelder 1989), by Fisher scoring, with a ridge towards the
 prior. Everything at an origin is learnt from the errors that were known there.
 """
@@ -56,7 +56,7 @@ class ErrorScale:
 
     def __init__(self, backtested: Backtested, lag: int = 0):
         self.backtested, self.lag = backtested, lag
-        self.profile, self.spiked = profile_of(backtested.baseline, backtested.origins, lag)
+        self.profile, self.spiked = profile_of(backtested, lag)
         rows = backtested.sample
         self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.spiked[rows], lag)
         self.coefficients = np.array(list(self.sample.regress()))
@@ -71,7 +71,9 @@ class ErrorScale:
 
     def sample_spread(self, origin: int) -> np.ndarray:
         """The spread of the sample's forecasts from every origin, had they had this origin's regression."""
-        return self.sample.bounded(self._refitted(origin) * self.factors[origin][self.sample.kind][:, :, None])
+        return self.sample.bounded(
+            self._refitted(origin) * self.factors[origin][self.sample.kind][:, :, None]
+        )
 
     def _refitted(self, origin: int) -> np.ndarray:
         coefficients = np.broadcast_to(self.coefficients[origin], self.coefficients.shape)
@@ -100,7 +102,9 @@ class _Cases:
         prior = np.array(list(PRIOR.values())).T
         order = np.random.default_rng(0).permutation(self.errors.size)
         order = order[~np.isnan(self.errors.ravel()[order])]
-        design = np.stack([np.broadcast_to(one, self.errors.shape).ravel()[order] for one in self.features], 1)
+        design = np.stack(
+            [np.broadcast_to(one, self.errors.shape).ravel()[order] for one in self.features], 1
+        )
         sizes, kinds = np.abs(ratio(self.errors, self.base)).ravel()[order], self.kind.ravel()
         kinds = kinds[order // self.errors.shape[2]]
         coefficients = prior.copy()
@@ -120,7 +124,7 @@ class _Cases:
         return self.base * np.exp(sum(terms))
 
     def usual_sizes(self, expected: np.ndarray) -> np.ndarray:
-        """(kind, origin): how far the errors of all series had exceeded what was expected when they were made."""
+        """(kind, origin): how far the errors of all series had exceeded what was expected of them."""
         sums, periods = self._sums(expected)
         members = [self.kind == kind for kind in range(len(POWERS))]
         return np.array(
@@ -157,7 +161,9 @@ class _Cases:
 
     def _sums(self, expected: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each power, the (series, origin) sums of known errors over `expected`; and their periods."""
-        sizes = np.minimum(np.abs(ratio(self.errors, expected)), LARGEST_DEVIATIONS).reshape(len(expected), -1)
+        sizes = np.minimum(np.abs(ratio(self.errors, expected)), LARGEST_DEVIATIONS).reshape(
+            len(expected), -1
+        )
         known, sizes = ~np.isnan(sizes), np.nan_to_num(sizes)
         return [sizes**power @ self.hindsight for power in POWERS], known @ self.hindsight
 
@@ -169,8 +175,8 @@ def _features(backtested: Backtested, profile: Profile) -> tuple[np.ndarray, lis
         np.where(tried, values, 1)[:, :, None]
         for values in (profile.level, profile.plain, profile.drift, profile.deseasoned, profile.age)
     )
-    noise, uplift = np.minimum(plain, deseasoned), backtested.uplift
-    forecast = ratio(backtested.paths, uplift, 0).clip(0)
+    noise, factors = np.minimum(plain, deseasoned), backtested.factors
+    forecast = ratio(backtested.paths, factors, 0).clip(0)
     ahead, wander = np.log1p(np.arange(forecast.shape[2])), np.log(drift / noise)
     # Real sales are never as calm for long as the calmest of histories.
     calm = np.log(np.minimum(level / noise, 100)) - 2
@@ -185,15 +191,15 @@ def _features(backtested: Backtested, profile: Profile) -> tuple[np.ndarray, lis
         "calm ahead": calm * ahead,
         "youth": 1 / np.sqrt(age),
         "nothing": forecast == 0,
-        "promoted": np.abs(np.log(np.where(uplift > 0, uplift, 1))).clip(max=1),
+        "promoted": np.abs(np.log(np.maximum(backtested.uplifts, 0.1))).clip(max=1),
     }
-    return tried[:, :, None] * noise * uplift, [features[name].astype(np.float32) for name in PRIOR]
+    return tried[:, :, None] * noise * factors, [features[name].astype(np.float32) for name in PRIOR]
 
 
 def _gamma_regression(
     design: np.ndarray, sizes: np.ndarray, power: int, prior: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """The coefficients by which `sizes` to the `power` are expected to be exp(design · beta) to that power."""
+    """The beta by which `sizes` to the `power` are expected to be exp(design · beta) to that power."""
     inverse = np.linalg.inv(design.T @ design + PRIOR_ERRORS * np.eye(len(prior)))
     coefficients = start.copy()
     for _ in range(5):

@@ -6,10 +6,10 @@ Sales are of one of two kinds:
 - with a chance p a burst, which has a gamma distribution, and otherwise the forecast plus an error of the
   learnt shape. A burst is a steady seller's spike, a lumpy one's order, or a silent one's return.
 
-Every quantile is continuous in the mean that is asked for (a count's moves by whole units), and rises with it.
+Every quantile is continuous in the mean that is asked for (a count's moves by units), and rises with it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -41,7 +41,7 @@ class Marginal:
     shape: ErrorShape
 
     def take(self, index: np.ndarray | tuple | slice) -> "Marginal":
-        return replace(self, **{name: values[index] for name, values in self.arrays().items()})
+        return Marginal(**{name: values[index] for name, values in self.arrays().items()}, shape=self.shape)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: values for name, values in vars(self).items() if name != "shape"}
@@ -95,7 +95,9 @@ class Marginal:
         # Bursts take the top of the levels. The usual sales fill the rest, but for the tip of their own tail.
         usual = np.maximum(levels, np.minimum(ratio(levels, 1 - chance, 1), 1 - chance / 4))
         within = np.maximum(levels - 1 + chance, 0) / chance
-        bursts = self.burst_mean[cells, None] * _gamma(self.burst_variation[cells, None], within) * (within > 0)
+        bursts = (
+            self.burst_mean[cells, None] * _gamma(self.burst_variation[cells, None], within) * (within > 0)
+        )
         found[cells] = np.maximum(self.shape.quantiles(self.centre[cells], self.spread[cells], usual), bursts)
         return found
 
@@ -111,7 +113,7 @@ def _gamma(variation: np.ndarray | float, levels: np.ndarray) -> np.ndarray:
 
 
 def _count_quantiles(mean: np.ndarray, shape: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """(cell, level) of the negative binomial: P(n + 1) = P(n) q (n + shape) / (n + 1), q = mean / (mean + shape)."""
+    """(cell, level), by adding up P(n + 1) = P(n) (n + shape) / (n + 1) mean / (mean + shape)."""
     found = np.zeros((len(mean), levels.shape[1]))
     large = np.flatnonzero(mean > LARGEST_COUNT)
     variation = np.sqrt(1 / mean[large] + 1 / shape[large])[:, None]

@@ -1,12 +1,12 @@
 """What each series' own history said of its noise, as it stood at each origin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from previsa.models.panel.arrays import ages, average, lagged, last, ratio
-from previsa.models.panel.origins import Origins
 from previsa.models.panel.periods import Frequency
+from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.spikes import find_spikes, remembered_periods
 
 CHUNK_SERIES = 2000
@@ -48,30 +48,31 @@ class Profile:
         return Profile(**{name: values[index] for name, values in vars(self).items()})
 
 
-def profile_of(history: np.ndarray, origins: Origins, lag: int = 0) -> tuple[Profile, np.ndarray]:
+def profile_of(backtested: Backtested, lag: int = 0) -> tuple[Profile, np.ndarray]:
     """The profile without the last `lag` periods before each origin, and (series, time) flags of spikes.
 
     Each period is flagged by the first origin that knew it, so later sales change nothing.
     """
-    columns = np.zeros((len(Profile.__annotations__), len(history), len(origins)), np.float32)
-    spiked, memory = np.zeros(history.shape, bool), remembered_periods(origins.frequency)
+    origins, observed = backtested.origins, backtested.observed
+    columns = np.zeros((len(fields(Profile)), len(observed), len(origins)), np.float32)
+    spiked, memory = np.zeros(observed.shape, bool), remembered_periods(origins.frequency)
     lengths = np.maximum(origins.lengths - lag, 1)
-    for start in range(0, len(history), CHUNK_SERIES):
+    for start in range(0, len(observed), CHUNK_SERIES):
         rows = slice(start, start + CHUNK_SERIES)
-        # Zeros before the first sale say nothing of the noise.
-        values = np.where(np.logical_or.accumulate(history[rows] > 0, axis=1), history[rows].clip(0), np.nan)
+        chunk, broken = backtested.take(rows), observed[rows] % 1 > 0
         for at, (earlier, length) in enumerate(zip([0, *lengths], lengths, strict=False)):
             first = max(length - memory, 0)
-            columns[:, rows, at], found = _describe(values[:, first:length], origins.frequency)
+            values, whole = chunk.baseline(at, slice(first, length)), ~broken[:, :length].any(axis=1)
+            columns[:, rows, at], found = _describe(values, whole, origins.frequency)
             spiked[rows, max(earlier, first) : length] = found[:, max(earlier - first, 0) :]
     return Profile(*columns), spiked
 
 
-def _describe(values: np.ndarray, frequency: Frequency) -> tuple[np.ndarray, np.ndarray]:
+def _describe(values: np.ndarray, whole: np.ndarray, frequency: Frequency) -> tuple[np.ndarray, np.ndarray]:
     season = frequency.season_length
     span = max(4 * season, 24) if season < 52 else 2 * season
     zeros = average(np.where(np.isnan(values), np.nan, values <= 0)[:, -span:])
-    spikes = find_spikes(np.where(zeros[:, None] > SPARSE_ZEROS, np.nan, values), season)
+    spikes = find_spikes(np.where(zeros[:, None] > SPARSE_ZEROS, np.nan, values), whole, season)
     recent = last(np.where(spikes.found, np.nan, values), span)
     level, change = _typical(recent, season), np.diff(recent)
     guessed = np.clip(1 - ages(change) / 6, 0, 1)
@@ -94,7 +95,7 @@ def _describe(values: np.ndarray, frequency: Frequency) -> tuple[np.ndarray, np.
         zeros,
         size,
         np.sqrt(np.maximum((size / average(sizes)) ** 2 - 1, 0)),
-        ~(values % 1 > 0).any(axis=1),
+        whole,
         *spikes[1:],
     ]
     return np.nan_to_num(columns), spikes.found

@@ -24,12 +24,16 @@ class ErrorShape:
     table: np.ndarray  # (group, level): quantiles of error over spread, at LEVELS
 
     @classmethod
-    def learn(cls, point: np.ndarray, spread: np.ndarray, errors: np.ndarray, periods: np.ndarray) -> "ErrorShape":
+    def learn(
+        cls, point: np.ndarray, spread: np.ndarray, errors: np.ndarray, periods: np.ndarray
+    ) -> "ErrorShape":
         """From flat arrays. `periods` is the part of one period's evidence that each error carries."""
         scores = np.clip(errors / spread, -LARGEST_SCORE, LARGEST_SCORE)
         groups = np.round(_place(point, spread))
         members = [groups == group for group in range(len(NOISINESS))]
-        return cls(np.array([_blend(at, scores[some], periods[some].sum()) for at, some in enumerate(members)]))
+        return cls(
+            np.array([_blend(at, scores[some], periods[some].sum()) for at, some in enumerate(members)])
+        )
 
     def quantiles(self, point: np.ndarray, spread: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """(forecast, level) of sales, for flat forecasts and `levels` that broadcast to that."""

@@ -11,7 +11,7 @@ from previsa.models.panel.periods import Frequency
 # A spike is this many robust deviations above what was expected, and this many times as large.
 DEVIATIONS = 4.0
 TIMES_EXPECTED = 1.5
-# One spike may be a typing error, so it counts for at most this many times the usual sales, or twice the next.
+# One spike may be a typing error: it counts for at most this many times the usual sales, or twice the next.
 LONE_SIZE = 5.0
 NEIGHBOURS = 3
 FEWEST_PERIODS = 12
@@ -32,12 +32,13 @@ def remembered_periods(frequency: Frequency) -> int:
     return int(np.clip(6 * frequency.periods_a_year, 40, 182))
 
 
-def find_spikes(values: np.ndarray, season: int) -> Spikes:
-    """`values` is (series, time), and NaN where sales are unknown."""
+def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
+    """`values` is (series, time), and NaN where sales are unknown. `whole` series sell whole units."""
     expected = _expected(values, season)
     times = ratio(values, np.where(expected > 0, expected, np.nan))
-    # A spread of 1.4826 median absolute deviations is a normal one's deviation. Counts have at least Poisson's.
-    spread = np.fmax(1.4826 * median(np.abs(times - 1))[:, None], _count_noise(values, expected))
+    # A normal deviation is 1.4826 median absolute ones. Counts have at least Poisson's.
+    poisson = whole[:, None] * ratio(np.ones(1), np.sqrt(expected), 0)
+    spread = np.fmax(1.4826 * median(np.abs(times - 1))[:, None], poisson)
     found = (times > TIMES_EXPECTED) & (times - 1 > DEVIATIONS * spread)
     found &= (ages(times) >= FEWEST_PERIODS)[:, None]
     count, usual = found.sum(axis=1), average(np.where(found, expected, np.nan))
@@ -60,8 +61,3 @@ def _expected(values: np.ndarray, season: int) -> np.ndarray:
     # A peak of several periods stands until another season contradicts it.
     beside = np.fmax(np.fmax(lagged(index, 1), lagged(index, -1)), 1)
     return trend * np.where(np.isnan(other_seasons), beside, np.maximum(other_seasons, 1))
-
-
-def _count_noise(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    whole = ~(values % 1 > 0).any(axis=1, keepdims=True)
-    return whole * ratio(np.ones(1), np.sqrt(expected), 0)
