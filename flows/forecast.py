@@ -35,7 +35,7 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
     with locked_workspace(settings.workspace) as workspace:
         ledger = open_ledger(workspace)
         loads = load_sources([source], ledger, settings)
-        validate(loads, ledger, settings)
+        validate(loads, ledger, settings, settings.driver_file)
         for arrival in split_arrivals(loads, last, ledger, settings):
             run = run_pipeline(arrival, open_ledger(workspace), workspace, settings)
         return run
@@ -43,7 +43,7 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
 
 def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settings: Settings) -> Run:
     previous = workspace.current()
-    draft = validate(loads, ledger, settings)
+    draft = validate(loads, ledger, settings, settings.driver_file)
     history = build_history(draft, previous, settings)
     plans = read_plans(history, previous, settings)
     update_ledger(draft, workspace)
