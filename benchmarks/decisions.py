@@ -1,8 +1,6 @@
-"""Coverage and pinball loss of the 90% quantities on held-out periods, beside the peer's 90% quantile."""
+"""Stock quantities and order-up-to levels against held-out periods, beside the peer's 90% quantile."""
 
 import argparse
-import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,24 +12,20 @@ from previsa.models.evaluation.comparison.anova import repeated_measures
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import local_runner
 from previsa.models.stock.evidence import Evidence
-from previsa.models.stock.policy import ITEM_DEFAULTS, Demand, plan_orders
+from previsa.models.stock.orders import plan_orders
 from previsa.models.stock.predictive import predictive_quantities
-from previsa.models.stock.quantities import (
-    SHORT_STEPS,
-    choose_quantities,
-    count_quantities,
-    in_units,
-    pinball,
-    prescribe,
-)
+from previsa.models.stock.quantities import SHORT_STEPS, in_units, pinball, prescribe
 from previsa.models.stock.simulation import simulate
 from previsa.models.tournament import Tournament, hold_tournament
 from previsa.settings.forecasting import ForecastSettings
+from previsa.tasks.planning.plans import item_table, receipt_table
 
 LEVEL = 0.9
-PANELS = ("hospital", "m3", "carparts", "cosmetics")
-LEAD_TIMES = (1, 2, 5)
-COVERS = (0.1, 0.25, 0.5, 1, 2, 4)
+LEVELS = (0.8, 0.95, 0.99)
+PANELS = ("hospital", "m3", "mixed", "carparts", "cosmetics")
+LEAD_TIMES = (1, 5)
+MIXED_SERIES, MIXED_MONTHS = 400, 72  # of each kind
+COVERS = (0.25, 0.5, 1, 2)
 
 
 def main() -> None:
@@ -46,6 +40,12 @@ def main() -> None:
 
 
 def benchmark(name: str, data: Path | None, peer_series: int, jobs: int | None) -> None:
+    if name == "mixed":
+        mixed, kinds = mixed_panel()
+        train, actual = panels.split(mixed, 12)
+        tournament = hold_tournament(train, ForecastSettings(horizon=12), local_runner(jobs))
+        show("\nmixed: demand that order_up_to covers", order_coverage(train, actual, tournament, kinds))
+        return
     horizon = panels.HORIZONS[name]
     train, actual = panels.split(panels.load(name, data), horizon)
     tournament = hold_tournament(train, ForecastSettings(horizon=horizon), local_runner(jobs))
@@ -54,17 +54,31 @@ def benchmark(name: str, data: Path | None, peer_series: int, jobs: int | None) 
     report(train, actual, tournament, sample.ids, peer_forecast(sample, horizon, [80])["hi-80"])
 
 
+def mixed_panel(seed: int = 0) -> tuple[Panel, np.ndarray]:
+    """Demand of four kinds about a steady level, and the kind of each series."""
+    random, shape = np.random.default_rng(seed), (MIXED_SERIES, MIXED_MONTHS)
+    spikes = (random.random(shape) < 0.08) * random.uniform(2, 5, shape)
+    noises = {
+        "normal": random.normal(1, 0.15, shape),
+        "lognormal": random.lognormal(0, 0.6, shape),
+        "spiky": random.normal(1, 0.15, shape) + spikes,
+    }
+    values = [(random.lognormal(5, 0.7, (MIXED_SERIES, 1)) * noise).round() for noise in noises.values()]
+    slow = random.poisson(random.uniform(0.1, 1, (MIXED_SERIES, 1)), shape)
+    return panels.as_panel(np.vstack([*values, slow])), np.repeat([*noises, "slow"], MIXED_SERIES)
+
+
 def report(
     train: Panel, actual: np.ndarray, tournament: Tournament, peer_ids: np.ndarray, peer: np.ndarray
 ) -> None:
-    evidence = Evidence.gather(train, tournament)
-    offers, actual = every_method(evidence, tournament), np.maximum(actual, 0)
+    evidence = Evidence.gather(train, tournament, np.arange(len(train.ids)))
+    offers, actual = every_method(evidence), np.maximum(actual, 0)
     deviation = np.nanstd(train.values, axis=1, keepdims=True)
     deviation[deviation == 0] = np.nan
     show("Every series that a method serves", score(offers, actual, deviation))
     rows = np.isin(train.ids, peer_ids)
     rivals = {"published": offers["published"][rows], "peer": peer}
-    rivals["peer, rounded"] = in_units(peer, evidence.whole[rows])
+    rivals["peer, rounded"] = in_units(peer, tournament.distribution.whole[rows])
     show("The peer's sample", score(rivals, actual[rows], deviation[rows]))
     ours, theirs = (
         pinball(actual[rows], rivals[name], LEVEL) / deviation[rows] for name in ("published", "peer")
@@ -72,27 +86,20 @@ def report(
     gaps = pd.Series((ours - theirs).mean(axis=1))
     print(f"Ours minus the peer's: {gaps.mean():+.4f}, with a standard error of {gaps.sem():.4f}")
     compare_approaches(offers, actual, deviation)
-    show(
-        "Order-up-to levels against the held-out demand that they are to cover",
-        order_levels(evidence, actual),
-    )
-    show("Simulated over the backtest, lead time and review of one period", policies(evidence))
+    if actual.shape[1] > max(LEAD_TIMES):
+        kinds = np.full(len(train.ids), "all")
+        show("Demand that order_up_to covers", order_coverage(train, actual, tournament, kinds))
+    show("Simulated over the backtest, lead time and review of one period", policies(train, tournament))
 
 
-def every_method(evidence: Evidence, tournament: Tournament) -> dict[str, np.ndarray]:
-    levels, outlook, runner = np.full(len(evidence.classes), LEVEL), evidence.at_origin(), local_runner()
-    calibrated, start = tournament.quantiles(levels), time.process_time()
-    published = choose_quantities(evidence, calibrated, levels, runner)
-    print(f"Choosing took {1000 * (time.process_time() - start) / len(levels):.1f} ms of CPU a series.")
-    print("Chosen:", pd.Series(published.methods.ravel()).value_counts(normalize=True).round(2).to_dict())
+def every_method(evidence: Evidence) -> dict[str, np.ndarray]:
+    levels, distribution = np.full(len(evidence.classes), LEVEL), evidence.distributions[-1]
     offers = {
-        "published": published.values,
-        "calibrated": calibrated,
-        "predictive": predictive_quantities(outlook, evidence.classes, levels),
-        "prescriptive": prescribe(evidence, ~evidence.slow, levels, evidence.origins[-1:], runner)[:, 0],
-        "counts": count_quantities(evidence, outlook, levels),
+        "published": distribution.quantile(levels),
+        "predictive": predictive_quantities(evidence.at_origin(), evidence.classes, levels),
+        "prescriptive": prescribe(evidence, levels, evidence.origins[-1:], local_runner())[:, 0],
     }
-    return {name: in_units(values, evidence.whole) for name, values in offers.items()}
+    return {name: in_units(values, distribution.whole) for name, values in offers.items()}
 
 
 def score(offers: dict[str, np.ndarray], actual: np.ndarray, deviation: np.ndarray) -> pd.DataFrame:
@@ -128,32 +135,32 @@ def compare_approaches(offers: dict[str, np.ndarray], actual: np.ndarray, deviat
         show("Bonferroni pairs", tests.pairs)
 
 
-def every_item(evidence: Evidence, lead_time: float) -> pd.DataFrame:
-    given = ITEM_DEFAULTS | {"lead_time": lead_time, "service_level": LEVEL}
-    return pd.DataFrame({"unique_id": evidence.panel.ids, **given})
+def every_item(panel: Panel, lead_time: float, level: float) -> pd.DataFrame:
+    return item_table(pd.DataFrame({"unique_id": panel.ids, "lead_time": lead_time, "service_level": level}))
 
 
-def order_levels(evidence: Evidence, actual: np.ndarray) -> pd.DataFrame:
-    """Beside the textbook's levels, which take the errors of successive periods to be independent."""
-    rows = {}
-    for lead_time in (lead for lead in LEAD_TIMES if lead < evidence.horizon):
-        items, sold = every_item(evidence, lead_time), actual[:, : lead_time + 1].sum(axis=1)
-        ours = Demand.of(evidence, -1, items, evidence.forecast[:, -1], evidence.scale[:, -1])
-        demands = {"coverage": ours, "if independent": replace(ours, correlation=np.zeros(len(items)))}
-        rows[f"lead time {lead_time}"] = {
-            name: (
-                sold <= plan_orders(items, demand, evidence.panel.frequency.season_length)["order_up_to"]
-            ).mean()
-            for name, demand in demands.items()
-        }
-    return pd.DataFrame(rows).T
+def order_coverage(
+    train: Panel, actual: np.ndarray, tournament: Tournament, kinds: np.ndarray
+) -> pd.DataFrame:
+    """The share of each kind of series whose demand over the lead time and a review period was covered."""
+    shares = {}
+    for lead_time in LEAD_TIMES:
+        sold, distribution = (
+            actual[:, : lead_time + 1].sum(axis=1),
+            tournament.distribution.until(lead_time + 1),
+        )
+        for level in LEVELS:
+            items = every_item(train, lead_time, level)
+            orders, _ = plan_orders(items, receipt_table(), train, distribution, distribution)
+            shares[f"lead time {lead_time}", level] = (sold <= orders["order_up_to"]).groupby(kinds).mean()
+    return pd.DataFrame(shares)
 
 
-def policies(evidence: Evidence) -> pd.DataFrame:
+def policies(train: Panel, tournament: Tournament) -> pd.DataFrame:
     """Over all items together, with stock in periods of demand."""
-    items, rows = every_item(evidence, 1), {}
+    items, rows = every_item(train, 1, LEVEL), {}
     for cover in COVERS:
-        for policy, played in simulate(evidence, items, cover).groupby("policy", sort=False):
+        for policy, played in simulate(items, train, tournament, cover).groupby("policy", sort=False):
             rows[policy if policy == "previsa" else f"cover {cover}"] = {
                 "fill_rate": played["served"].sum() / played["demand"].sum(),
                 "periods_short": played["stockouts"].sum() / played["periods"].sum(),

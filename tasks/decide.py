@@ -1,20 +1,32 @@
 """The step from final forecasts to quantities to stock, and orders."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from previsa.console import counted, log
+from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
-from previsa.models.stock.evidence import Evidence
-from previsa.models.stock.policy import Demand, plan_orders
-from previsa.models.stock.quantities import choose_quantities, in_units
-from previsa.models.stock.simulation import simulate
+from previsa.models.stock import simulation
+from previsa.models.stock.flags import flag_orders
+from previsa.models.stock.items import periods_needed
+from previsa.models.stock.orders import ORDER_COLUMNS, PROJECTION_COLUMNS, plan_orders
+from previsa.models.stock.quantities import in_units, method_names, try_methods
 from previsa.models.tournament import Tournament
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
-from previsa.tasks.override import FinalForecast
+from previsa.tasks.override import FinalForecast, Outlook
+from previsa.tasks.planning.explanations import explain_orders
 from previsa.tasks.planning.review import review_orders
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
+
+_ORDER_TABLES = {
+    "orders": ORDER_COLUMNS,
+    "projected_stock": PROJECTION_COLUMNS,
+    "simulation": simulation.COLUMNS,
+}
 
 
 @step("Decide")
@@ -26,25 +38,47 @@ def decide(
     run_batches: BatchRunner,
 ) -> Output:
     """`planned` is the history that the tournament saw, with what successors inherit."""
-    panel, evidence = planned.panel, Evidence.gather(planned.panel, tournament)
-    items, adjusted = final.items, final.adjusted
-    ordered, season = items[items["lead_time"].notna()], panel.frequency.season_length
-    published, levels = adjusted.until(evidence.horizon), items["service_level"].to_numpy()
-    quantities = choose_quantities(evidence, tournament.quantiles(levels), levels, run_batches)
-    demand = Demand.of(evidence, -1, ordered, adjusted.final[ordered.index], adjusted.scale[ordered.index])
+    panel, distribution, levels = planned.panel, final.distribution, final.items["service_level"].to_numpy()
+    needed, parts = periods_needed(final.items, panel), []
+    for outlook in final.outlooks:
+        # The period after its cycle is only wanted; an order that lacks more than that is reported.
+        if len(rows := outlook.rows[needed[outlook.rows] - 1 <= outlook.distribution.steps]):
+            parts.append(_order(replace(outlook, rows=rows), final, panel, settings))
     tables = {
-        "decisions": tournament.forecasts[["unique_id", "ds"]].assign(
-            quantity=in_units(published.follow(quantities.values, levels[:, None]), evidence.whole).ravel(),
-            service_level=np.repeat(levels, evidence.horizon),
-            method=quantities.methods.ravel(),
+        "decisions": final.forecasts[["unique_id", "ds"]].assign(
+            quantity=in_units(distribution.quantile(levels), distribution.whole).ravel(),
+            service_level=np.repeat(levels, distribution.steps),
+            method=np.repeat(
+                method_names(tournament.series["demand_class"].to_numpy(str)), distribution.steps
+            ),
         ),
-        "decision_methods": quantities.trials,
-        "orders": plan_orders(ordered, demand, season),
-        "simulation": simulate(evidence, ordered, settings.cover),
+        "decision_methods": try_methods(panel, tournament, levels, run_batches),
+        **{name: _joined([part[name] for part in parts], columns) for name, columns in _ORDER_TABLES.items()},
     }
     log.info(
         "Decisions: quantities for %s, orders for %s",
         counted(len(panel.ids), "series", "series"),
-        f"{len(ordered):,}",
+        f"{len(tables['orders']):,}",
     )
-    return Output(tables, warnings=review_orders(ordered, tables["orders"]))
+    return Output(tables, warnings=review_orders(final.items, tables["orders"]))
+
+
+def _order(
+    outlook: Outlook, final: FinalForecast, panel: Panel, settings: Settings
+) -> dict[str, pd.DataFrame]:
+    items, tournament = final.items.iloc[outlook.rows], outlook.tournament
+    receipts = final.plans.receipts
+    orders, projected = plan_orders(items, receipts, panel, outlook.distribution, tournament.distribution)
+    orders["distribution"] = method_names(tournament.series["demand_class"].to_numpy(str)[outlook.rows])
+    orders["flag"] = flag_orders(orders, items, panel)
+    return {
+        "orders": orders.assign(explanation=explain_orders(orders, items, panel)),
+        "projected_stock": projected,
+        "simulation": simulation.simulate(items, panel, tournament, settings.cover),
+    }
+
+
+def _joined(parts: list[pd.DataFrame], columns: dict[str, str]) -> pd.DataFrame:
+    filled = [part for part in parts if len(part)] or [pd.DataFrame(columns=list(columns))]
+    table = pd.concat(part[list(columns)].astype(columns) for part in filled)
+    return table.sort_values("unique_id", kind="stable", ignore_index=True)

@@ -7,16 +7,15 @@ from previsa.errors import PrevisaError
 from previsa.models.evaluation.plausibility import explain_total
 from previsa.models.panel import Panel
 from previsa.models.panel.intervals import INTERVALS
+from previsa.models.stock.items import count_is_current
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
+from previsa.tasks.planning.review import review_flags
 from previsa.tasks.storage.output import Output
 
 _KEPT = "Nothing was published, and the earlier results stand."
 _ROUNDING = 1e-9
-_QUANTITIES = {
-    "decisions": ["quantity"],
-    "orders": ["safety_stock", "reorder_point", "order_up_to", "order_quantity"],
-}
+_ORDER_LEVELS = ["safety_stock", "reorder_point", "order_up_to", "order_quantity"]
 
 
 @step("Check output")
@@ -34,7 +33,10 @@ def check_output(output: Output, panel: Panel, settings: Settings) -> Output:
         raise PrevisaError(
             f"{doubt}\n{_KEPT} Check the latest sales. If the total is right, run again with --accept-total."
         )
-    return output | Output(warnings=[f"{doubt} It was published with --accept-total."] if doubt else [])
+    warnings = [f"{doubt} It was published with --accept-total."] if doubt else []
+    if "orders" in output.tables:
+        warnings += review_flags(output.tables["orders"], panel.frequency.noun)
+    return output | Output(warnings=warnings)
 
 
 def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list[str]:
@@ -54,14 +56,32 @@ def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list
     }
     found = {"a period without a forecast": periods.index[periods < horizon]}
     found |= {fault: forecasts.loc[rows, "unique_id"].unique() for fault, rows in broken.items()}
-    for name in _QUANTITIES.keys() & tables.keys():
-        units = tables[name][_QUANTITIES[name]].to_numpy(float)
-        usable = (np.isfinite(units) & (units >= 0)).all(axis=1)
-        found[f"a quantity in {name} that is negative or not finite"] = tables[name]["unique_id"][
-            ~usable
+    if (decisions := tables.get("decisions")) is not None:
+        unusable = ~_usable(decisions[["quantity"]])
+        found["a quantity in decisions that is negative or not finite"] = decisions["unique_id"][
+            unusable
         ].unique()
+    if (orders := tables.get("orders")) is not None:
+        found |= {
+            fault: orders["unique_id"][rows].unique() for fault, rows in _order_faults(orders, panel).items()
+        }
     return [
         f'- {len(series):,} series with {fault}, such as "{series[0]}"'
         for fault, series in found.items()
         if len(series)
     ]
+
+
+def _order_faults(orders: pd.DataFrame, panel: Panel) -> dict[str, np.ndarray]:
+    current = count_is_current(orders["counted_on"], panel).to_numpy()
+    amounts = orders[_ORDER_LEVELS].assign(order_now=orders["order_now"].where(current, 0))
+    return {
+        "a quantity in orders that is negative or not finite": ~_usable(amounts),
+        "an order without a current count": orders["order_now"].notna().to_numpy() & ~current,
+        "two orders": orders.duplicated("unique_id").to_numpy(),
+    }
+
+
+def _usable(quantities: pd.DataFrame) -> np.ndarray:
+    units = quantities.to_numpy(float)
+    return (np.isfinite(units) & (units >= 0)).all(axis=1)

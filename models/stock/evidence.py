@@ -1,17 +1,12 @@
 """Forecasts and their past errors as arrays, and those errors as they stood at an earlier origin."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
-from previsa.models.uncertainty.error_shape import ErrorShape
-
-MOST_ORIGINS = 24
-SLOW_CLASSES = ("intermittent", "lumpy", "dead")
+from previsa.models.uncertainty.distribution import Distribution
 
 
 @dataclass(frozen=True)
@@ -33,59 +28,28 @@ class Evidence:
     origins: np.ndarray  # (origin,) of positions in the panel's periods
     forecast: np.ndarray  # (series, origin, step); NaN where none was made
     scale: np.ndarray
-    actual: np.ndarray  # NaN where it is still to come
+    actual: np.ndarray  # NaN where it is unknown or still to come
+    distributions: list[Distribution]  # as each origin had it
 
     @classmethod
-    def gather(cls, panel: Panel, tournament: Tournament) -> "Evidence":
-        horizon, length = tournament.scale.shape[1], len(panel.periods)
-        backtest = tournament.backtest[tournament.backtest["step"] <= horizon]
-        positions = panel.periods.get_indexer(backtest["origin"])
-        past = np.unique(positions[(positions >= 0) & (positions < length - 1)])[-MOST_ORIGINS:]
-        backtest, positions = backtest[np.isin(positions, past)], positions[np.isin(positions, past)]
-        origins = np.append(past, length - 1)
-        cells = (
-            pd.Index(panel.ids).get_indexer(backtest["unique_id"]),
-            np.searchsorted(origins, positions),
-            backtest["step"].to_numpy(int) - 1,
+    def gather(cls, panel: Panel, tournament: Tournament, rows: np.ndarray) -> "Evidence":
+        """Of some rows, as far as the horizon."""
+        horizon, origins = tournament.distribution.steps, tournament.origins
+        distributions = [tournament.distribution_at(at, rows).until(horizon) for at in range(len(origins))]
+        made = np.where(np.isfinite(tournament.paths[rows, :, :horizon]), 1, np.nan)
+        return cls(
+            panel.take(rows),
+            tournament.series["demand_class"].to_numpy(str)[rows],
+            origins.lengths - 1,
+            made * np.stack([distribution.point for distribution in distributions], axis=1),
+            made * np.stack([distribution.scale for distribution in distributions], axis=1),
+            tournament.actuals[rows, :, :horizon].clip(min=0),
+            distributions,
         )
-        forecast, scale = np.full((2, len(panel.ids), len(origins), horizon), np.nan)
-        forecast[cells], scale[cells] = backtest["forecast"], backtest["scale"]
-        forecast[:, -1] = tournament.forecasts["forecast"].to_numpy().reshape(-1, horizon)
-        scale[:, -1] = tournament.scale
-        demand = np.pad(np.maximum(panel.values, 0), ((0, 0), (0, horizon)), constant_values=np.nan)
-        actual = demand[:, origins[:, None] + np.arange(1, horizon + 1)]
-        return cls(panel, tournament.series["demand_class"].to_numpy(str), origins, forecast, scale, actual)
-
-    @property
-    def horizon(self) -> int:
-        return self.forecast.shape[2]
-
-    @cached_property
-    def whole(self) -> np.ndarray:
-        """(series,): sold in whole units."""
-        sold = np.nan_to_num(self.panel.values)
-        return (sold == np.round(sold)).all(axis=1)
-
-    @property
-    def slow(self) -> np.ndarray:
-        """(series,): many periods pass without a sale."""
-        return np.isin(self.classes, SLOW_CLASSES)
-
-    def only(self, rows: np.ndarray) -> "Evidence":
-        panel = replace(self.panel, ids=self.panel.ids[rows], values=self.panel.values[rows])
-        paths = (part[rows] for part in (self.forecast, self.scale, self.actual))
-        return Evidence(panel, self.classes[rows], self.origins, *paths)
-
-    def calibrated(self, origin: int, levels: np.ndarray) -> np.ndarray:
-        """(series, step): the tournament's quantiles, had it learnt only the errors known at that origin."""
-        outlook, targets = self.at_origin(origin), self.origins[:, None] + np.arange(1, self.horizon + 1)
-        shares = 1 / np.bincount(targets.ravel())[targets]
-        shape = ErrorShape.learn(self.forecast, outlook.errors, self.scale, shares)
-        return shape.quantiles(outlook.forecast, outlook.scale, levels)
 
     def at_origin(self, origin: int = -1) -> AtOrigin:
         """As of the `origin`-th origin: nothing that happened later is in it."""
-        known = self.origins[:, None] + np.arange(1, self.horizon + 1) <= self.origins[origin]
+        known = self.origins[:, None] + np.arange(1, self.forecast.shape[2] + 1) <= self.origins[origin]
         errors = np.where(known, self.actual - self.forecast, np.nan)
         standardised = errors / np.where(self.scale > 0, self.scale, np.nan)
         return AtOrigin(self.forecast[:, origin], self.scale[:, origin], errors, standardised)

@@ -1,18 +1,21 @@
 """How the ordering policy would have done over the backtest, beside a plain rule of cover."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from previsa.models.stock.evidence import Evidence
-from previsa.models.stock.policy import (
-    Demand,
-    OrderRule,
-    extend,
-    periods_needed,
-    plan_orders,
-)
+from previsa.models.panel import Panel
+from previsa.models.stock.arrival import Arrival
+from previsa.models.stock.demand import Demand, chunks
+from previsa.models.stock.items import TOLERANCE, Terms
+from previsa.models.stock.lots import round_up
+from previsa.models.stock.projection import Projection, Stock
+from previsa.models.tournament import Tournament
 
 TICKS = 20  # steps within a period, over which its demand is spread evenly
+PATHS = 200  # behind each order; an error in one order is averaged out by the others
 RECENT_PERIODS = 6  # the sales that the rule of cover averages
 COLUMNS = {
     **dict.fromkeys(["unique_id", "policy"], "object"),
@@ -24,91 +27,147 @@ COLUMNS = {
 }
 
 
-def simulate(evidence: Evidence, items: pd.DataFrame, cover: float) -> pd.DataFrame:
+@dataclass(frozen=True)
+class Policy:
+    """What a policy does in one period. Arrays are (item,)."""
+
+    reorder_point: np.ndarray
+    order_up_to: np.ndarray
+    # From the rows under review and their stock, with times since the period began.
+    order: Callable[[np.ndarray, Stock], np.ndarray]
+
+
+def simulate(items: pd.DataFrame, panel: Panel, tournament: Tournament, cover: float) -> pd.DataFrame:
     """A row for each item and policy. The index of `items` is their row in the panel."""
-    present = evidence.origins[-1]
-    recent = np.flatnonzero(evidence.origins[:-1] + np.arange(len(evidence.origins) - 1, 0, -1) == present)
-    if items.empty or not len(recent):
+    lengths = tournament.origins.lengths
+    recent = np.flatnonzero(lengths[:-1] + np.arange(len(lengths) - 1, 0, -1) == lengths[-1])
+    if not len(recent):
         return pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
-    rows = items.index.to_numpy()
-    ours = np.stack([_our_levels(evidence, items, origin) for origin in recent.tolist()], axis=2)
-    plain = np.stack([_cover_levels(evidence, items, origin, cover) for origin in recent.tolist()], axis=2)
+    rows, times = items.index.to_numpy(), lengths[recent]
+    terms = Terms.of(items, tournament.distribution.whole[rows])
     # Both policies start together, once an item has a forecast from every origin that is left.
-    ready = np.logical_and.accumulate(np.isfinite(ours[0])[:, ::-1], axis=1)[:, ::-1]
-    demand = np.where(ready, evidence.actual[rows][:, recent, 0], np.nan)
+    forecast = np.isfinite(tournament.paths[rows[:, None], recent, 0])
+    ready = np.logical_and.accumulate(forecast[:, ::-1], axis=1)[:, ::-1]
+    demand = np.where(ready, panel.values[rows[:, None], times].clip(min=0), np.nan)
+    observed = panel.take(rows).observed
+    parts = list(chunks(len(rows), PATHS * tournament.origins.steps))
+    games = {name: [Game(terms.take(part), demand[part]) for part in parts] for name in ("previsa", "cover")}
+    for origin, time in zip(recent.tolist(), times.tolist(), strict=True):
+        for part, ours, plain in zip(parts, games["previsa"], games["cover"], strict=True):
+            known = tournament.distribution_at(origin, rows[part])
+            shortened = known.until(_steps_needed(ours.terms, known.steps))
+            ours.play(our_policy(Demand.drawn(shortened, known, PATHS), ours.terms))
+            plain.play(_cover_policy(observed[part, :time], plain.terms, cover))
     table = pd.concat(
-        run_policy(items, evidence.whole[rows], demand, *levels).assign(policy=name)
-        for name, levels in {"previsa": ours, "cover": plain}.items()
+        game.score(np.isfinite(observed[part][:, times])).assign(
+            unique_id=items["unique_id"].to_numpy()[part], policy=name
+        )
+        for name, played in games.items()
+        for part, game in zip(parts, played, strict=True)
     )
-    table = table.loc[table["periods"] > 0, list(COLUMNS)].astype(COLUMNS)
-    return table.sort_values("unique_id", kind="stable", ignore_index=True)
+    return table.loc[table["periods"] > 0, list(COLUMNS)].astype(COLUMNS)
 
 
-def _our_levels(evidence: Evidence, items: pd.DataFrame, origin: int) -> np.ndarray:
-    """(2, item): reorder point and order-up-to level, from what was known at `origin`."""
-    season = evidence.panel.frequency.season_length
-    # The backtest stops at the present; later steps matter only to orders that arrive after it.
-    forecast, scale = (
-        pd.DataFrame(paths[items.index, origin]).ffill(axis=1).to_numpy()
-        for paths in (evidence.forecast, evidence.scale)
-    )
-    demand = Demand.of(evidence, origin, items, *extend(forecast, scale, periods_needed(items), season))
-    return plan_orders(items, demand, season)[["reorder_point", "order_up_to"]].to_numpy().T
+def _steps_needed(terms: Terms, steps: int) -> int:
+    """Only lots and costs look past an order's cycle."""
+    far = (terms.continuous | np.isfinite(terms.shortage_cost)).any()
+    return steps if far else min(steps, int(np.ceil(terms.reach.max() + (terms.review_period % 1).any())))
 
 
-def _cover_levels(evidence: Evidence, items: pd.DataFrame, origin: int, cover: float) -> np.ndarray:
-    end = evidence.origins[origin] + 1
-    sales = evidence.panel.values[items.index, max(end - RECENT_PERIODS, 0) : end]
-    rate = pd.DataFrame(sales).mean(axis=1).clip(lower=0).to_numpy()
-    lead, review = items["lead_time"].to_numpy(), items["review_period"].to_numpy()
-    return np.array([rate * (lead + cover), rate * (lead + cover + np.where(review > 0, review, 1))])
+def our_policy(demand: Demand, terms: Terms) -> Policy:
+    def order(rows: np.ndarray, stock: Stock) -> np.ndarray:
+        some = demand if len(rows) == len(demand.whole) else demand.take(rows)
+        return Arrival(Projection(some, stock, terms.backorders[rows]), terms.take(rows)).order()
+
+    count = len(demand.whole)
+    nothing = Stock(np.zeros(count), np.zeros(count), *np.zeros((2, count, 0)))
+    levels = Arrival(Projection(demand, nothing, terms.backorders), terms)
+    return Policy(levels.reorder_point, levels.order_up_to, order)
 
 
-def run_policy(
-    items: pd.DataFrame,
-    whole: np.ndarray,
-    demand: np.ndarray,
-    reorder_point: np.ndarray,
-    order_up_to: np.ndarray,
-) -> pd.DataFrame:
-    """Plays out (item, period) arrays; NaN demand marks the periods before an item starts.
+def fixed_policy(reorder_point: np.ndarray, order_up_to: np.ndarray, terms: Terms) -> Policy:
+    def order(rows: np.ndarray, stock: Stock) -> np.ndarray:
+        return round_up(order_up_to[rows] - stock.position, terms.take(rows))
+
+    return Policy(reorder_point, order_up_to, order)
+
+
+def _cover_policy(sales: np.ndarray, terms: Terms, cover: float) -> Policy:
+    rate = np.ma.masked_invalid(sales[:, -RECENT_PERIODS:]).mean(axis=1).filled(0).clip(min=0)
+    reorder_point = rate * (terms.lead_time + cover)
+    return fixed_policy(reorder_point, reorder_point + rate * terms.cycle, terms)
+
+
+class Game:
+    """Plays out (item, period) demand, a period at a time; NaN marks the periods before an item starts.
 
     An item starts with its order-up-to level on the shelf, so the periods before a first order could
-    arrive are not scored. Demand that finds no stock is lost. Lead times are taken as fixed.
+    arrive are not scored. Lead times are taken as fixed.
     """
-    count, periods = demand.shape
-    rule, everyone, start = OrderRule.of(items, whole), np.arange(count), np.isnan(demand).sum(axis=1)
-    lead = np.minimum(np.round(items["lead_time"].to_numpy() * TICKS), periods * TICKS).astype(int)
-    review = np.maximum(np.round(items["review_period"].to_numpy() * TICKS), 1).astype(int)
-    arrivals = np.zeros((count, periods * TICKS + 1))
-    shelf, on_order = np.zeros((2, count))
-    lost, stock, orders = np.zeros((3, count, periods))
-    for tick in range(periods * TICKS):
-        period, age = tick // TICKS, tick - start * TICKS
-        shelf = np.where(age == 0, order_up_to[:, period], shelf)
-        amount = rule.order(shelf + on_order, reorder_point[:, period], order_up_to[:, period])
-        amount = np.where((age >= 0) & (age % review == 0), amount, 0)
-        arrivals[everyone, np.minimum(tick + lead, periods * TICKS)] += amount
-        shelf, on_order = shelf + arrivals[:, tick], on_order + amount - arrivals[:, tick]
-        wanted = np.nan_to_num(demand[:, period]) / TICKS
-        sold = np.minimum(shelf, wanted)
-        lost[:, period] += wanted - sold
-        stock[:, period] += (shelf - sold / 2) / TICKS
-        orders[:, period] += amount > 0
-        shelf = shelf - sold
-    scored = np.arange(periods) >= (start + np.ceil(lead / TICKS))[:, None]
-    short = scored & (lost > 1e-9 * demand)
-    total = pd.Series(demand.sum(axis=1, where=scored))
-    served = (total - lost.sum(axis=1, where=short)).clip(lower=0)
-    return pd.DataFrame(
-        {
-            "unique_id": items["unique_id"].to_numpy(),
-            "periods": scored.sum(axis=1),
-            "demand": total,
-            "served": served,
-            "fill_rate": served / total,
-            "stockouts": short.sum(axis=1),
-            "mean_stock": stock.sum(axis=1, where=scored) / np.maximum(scored.sum(axis=1), 1),
-            "orders": orders.sum(axis=1, where=scored),
-        }
-    )
+
+    def __init__(self, terms: Terms, demand: np.ndarray) -> None:
+        self.terms, self.demand, self.period = terms, demand, 0
+        self.start = np.isnan(demand).sum(axis=1)
+        self.lead = np.round(terms.lead_time * TICKS).astype(int)
+        self.review = np.round(terms.review_period * TICKS).clip(min=1).astype(int)
+        self.placed: dict[int, np.ndarray] = {}  # by tick: what each item is still waiting for
+        self.shelf = np.zeros(len(demand))  # negative while customers wait
+        self.short, self.stock, self.orders = np.zeros((3, *demand.shape))
+
+    def play(self, policy: Policy) -> None:
+        period, wanted = self.period, np.nan_to_num(self.demand[:, self.period]) / TICKS
+        self.shelf = np.where(self.start == period, policy.order_up_to, self.shelf)
+        for tick in range(period * TICKS, (period + 1) * TICKS):
+            self._review(tick, policy)
+            self._receive(tick)
+            there = self.shelf.clip(min=0)
+            sold = np.minimum(there, wanted)
+            self.short[:, period] += wanted - sold
+            self.stock[:, period] += (there - sold / 2) / TICKS
+            self.shelf -= np.where(self.terms.backorders, wanted, sold)
+        self.period += 1
+
+    def _review(self, tick: int, policy: Policy) -> None:
+        age = tick - self.start * TICKS
+        reviewed = (age >= 0) & (age % self.review == 0)
+        if not reviewed.any():
+            return
+        waiting = np.array(list(self.placed.values())).reshape(-1, len(age)).T
+        above = self.shelf + waiting.sum(axis=1) > policy.reorder_point + TOLERANCE
+        if not len(rows := np.flatnonzero(reviewed & ~(self.terms.continuous & above))):
+            return
+        each, order = np.nonzero(waiting[rows])
+        due = (np.array(list(self.placed), int)[order] + self.lead[rows[each]]) / TICKS - self.period
+        now = np.full(len(rows), tick / TICKS - self.period)
+        self.placed[tick] = np.zeros(len(age))
+        self.placed[tick][rows] = policy.order(
+            rows, Stock.of(now, self.shelf[rows], each, due, waiting[rows[each], order])
+        )
+        self.orders[:, self.period] += self.placed[tick] > 0
+
+    def _receive(self, tick: int) -> None:
+        for placed, amounts in list(self.placed.items()):
+            come = placed + self.lead == tick
+            self.shelf[come] += amounts[come]
+            amounts[come] = 0
+            if not amounts.any():
+                del self.placed[placed]
+
+    def score(self, observed: np.ndarray) -> pd.DataFrame:
+        """`observed` marks the periods whose sales show their whole demand."""
+        first = self.start + np.ceil(self.lead / TICKS)
+        scored = observed & (np.arange(self.demand.shape[1]) >= first[:, None])
+        short = scored & (self.short > 1e-9 * self.demand)
+        total = pd.Series(self.demand.sum(axis=1, where=scored))
+        served = (total - self.short.sum(axis=1, where=short)).clip(lower=0)
+        return pd.DataFrame(
+            {
+                "periods": scored.sum(axis=1),
+                "demand": total,
+                "served": served,
+                "fill_rate": served / total,
+                "stockouts": short.sum(axis=1),
+                "mean_stock": self.stock.sum(axis=1, where=scored) / np.maximum(scored.sum(axis=1), 1),
+                "orders": self.orders.sum(axis=1, where=scored),
+            }
+        )

@@ -12,6 +12,9 @@ class StockSettings(Section):
         default=0.9, gt=0, lt=1, description="Chance that the stock for a period covers its demand."
     )
     items: Path | None = Field(default=None, description="File of lead times, costs and stock, by item.")
+    receipts: Path | None = Field(
+        default=None, description="File of open orders: the item, ds (when it is on the shelf) and quantity."
+    )
     overrides: Path | None = Field(
         default=None, description="File of planners' forecasts, phase-outs and successors, or their workbook."
     )

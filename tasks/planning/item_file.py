@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.panel.periods import Frequency
+from previsa.models.panel.periods import DAILY, Frequency
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns, without_total
 from previsa.tasks.planning.plans import ATTRIBUTE, item_table
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.side_files import SideFile, read_side_file
+from previsa.tasks.reading.vocabulary import squeeze
 
 # Each number, and what else its column may be called.
 NAMES = {
@@ -44,7 +45,7 @@ TIME_POWERS = {
     "backorder_cost": -1,
     "production_rate": -1,
 }
-DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 POSITIVE = ("shortage_cost", "excess_cost", "holding_cost", "backorder_cost", "production_rate")
 LONGEST_YEARS = 5
 
@@ -81,9 +82,16 @@ def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataF
             twice = conflicting(items[["unique_id", ATTRIBUTE + column]], ["unique_id"])
             side.reject(twice, [*keys, column], "an item is listed in two groups. Keep one.")
     side.finish()
-    critical = items["shortage_cost"] / (items["shortage_cost"] + items["excess_cost"])
+    # A service level of the item's own goes before its costs.
+    shortage = items["shortage_cost"].where(items["service_level"].isna())
+    excess = items["excess_cost"].fillna(
+        items["holding_cost"] * items["review_period"].fillna(1).clip(lower=1)
+    )
     items = items.assign(
-        service_level=items["service_level"].fillna(critical.clip(1e-6, 1 - 1e-6)),
+        service_level=items["service_level"].fillna((shortage / (shortage + excess)).clip(1e-6, 1 - 1e-6)),
+        shortage_cost=shortage,
+        excess_cost=excess.where(shortage.notna()),
+        looks_like_days=_like_days(items, columns, naming.frequency),
         lead_time_variance=items["lead_time_variance"].fillna(items["lead_time_sd"] ** 2),
         pack_size=items["pack_size"].mask(items["pack_size"] == 0),
     )
@@ -111,6 +119,17 @@ def _find(side: SideFile, name: str, frequency: Frequency) -> tuple[str, float] 
     return next(iter(found.items()), None)
 
 
+def _like_days(items: pd.DataFrame, columns: dict[str, str], frequency: Frequency) -> pd.Series:
+    """Times without a unit that are over half a year, or a column of whole weeks written in days."""
+    doubtful = pd.Series(False, items.index)
+    for name in {"lead_time", "review_period"} & columns.keys() if frequency != DAILY else ():
+        if not squeeze(columns[name]).endswith(tuple(f"{unit}s" for unit in DAYS)):
+            times = items[name].where(items[name] > 0)
+            doubtful |= times * _days_in(frequency) > DAYS["year"] / 2
+            doubtful |= times.notna() & (times.dropna() % 7 == 0).all()
+    return doubtful
+
+
 def _faults(items: pd.DataFrame, frequency: Frequency) -> list[tuple[pd.Series, list[str], str]]:
     """Rows that cannot be right, the numbers to show of them, and what is wrong."""
     level, costs, times = (
@@ -118,6 +137,7 @@ def _faults(items: pd.DataFrame, frequency: Frequency) -> list[tuple[pd.Series, 
         ["shortage_cost", "excess_cost"],
         ["lead_time", "review_period"],
     )
+    held = items["shortage_cost"].notna() & items["holding_cost"].notna()
     spreads = ["lead_time_variance", "lead_time_sd"]
     unsigned = [name for name in NAMES if name not in (*POSITIVE, "on_hand", "service_level")]
     return [
@@ -134,7 +154,7 @@ def _faults(items: pd.DataFrame, frequency: Frequency) -> list[tuple[pd.Series, 
             "a service level lies between 0 and 1, as 0.95 or 95%.",
         ),
         (
-            level.isna() & (items[costs].count(axis=1) == 1),
+            level.isna() & (items[costs].count(axis=1) == 1) & ~held,
             costs,
             "a service level from costs needs both shortage_cost and excess_cost.",
         ),

@@ -1,11 +1,14 @@
-"""Holds the plans against the sales: forgets stock that is out of date, and says what does not fit."""
+"""Holds the plans against the sales, and says what does not fit."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
+from previsa.models.stock.flags import ABOVE_SALES, LASTS_LONG, LIKE_DAYS
+from previsa.models.stock.items import count_is_current
 from previsa.tasks.planning.plans import Plans, unexpired
 from previsa.tasks.reading.findings import EXAMPLES, quoted
 
@@ -14,25 +17,36 @@ Notice = tuple[pd.Series, str, str]  # the series that it concerns, what is the 
 
 def review_plans(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Plans:
     """`panel` holds what successors inherit, and `unsold` names those with no sales of their own."""
-    items = plans.items.fillna({"counted": panel.origin})
-    stale = (items["counted"] != panel.origin) & items["on_hand"].notna()
     notices = [
-        *_about_items(items, panel, horizon),
-        _about_stock(items["unique_id"][stale], plans.items_given, panel),
+        *_about_items(plans.items, panel),
+        *_about_stock(plans.items_by_row(panel), plans.receipts, panel),
         *_about_overrides(plans, panel, unsold, horizon),
     ]
-    return replace(
-        plans,
-        items=items.assign(on_hand=items["on_hand"].mask(stale & (not plans.items_given))),
-        warnings=plans.warnings + _worded(notices),
-    )
+    items = plans.items.fillna({"counted": panel.origin})
+    return replace(plans, items=items, warnings=plans.warnings + _worded(notices))
 
 
 def review_orders(items: pd.DataFrame, orders: pd.DataFrame) -> list[str]:
-    """Both have the same items in the same order."""
-    behind = items["production_rate"].to_numpy() <= orders["demand_rate"]
-    what = "Production is no faster than demand, so eoq_production is empty"
-    return _worded([(orders["unique_id"][behind], what, "")])
+    production = orders["unique_id"].map(items.set_index("unique_id")["production_rate"])
+    behind = production <= orders["demand_rate"]
+    left_out = items["lead_time"].notna() & ~items["unique_id"].isin(orders["unique_id"])
+    too_far = "Lead times reach further than can be forecast, so these items get no order"
+    slow = "Production is no faster than demand, so eoq_production is empty"
+    advice = "If they are in days, name the column lead_time_days."
+    return _worded([(items["unique_id"][left_out], too_far, advice), (orders["unique_id"][behind], slow, "")])
+
+
+def review_flags(orders: pd.DataFrame, noun: str) -> list[str]:
+    advice = {
+        LIKE_DAYS: f"They count {noun}s: name the column lead_time_days or review_period_days for days, "
+        f"or lead_time_{noun}s to confirm.",
+        ABOVE_SALES: "Check their overrides and stock.",
+        LASTS_LONG: "Check their packs, minimum orders and costs.",
+    }
+    return _worded(
+        (orders["unique_id"][orders["flag"] == flag], f"Orders to check ({flag})", advice[flag])
+        for flag in advice
+    )
 
 
 def _worded(notices: Iterable[Notice]) -> list[str]:
@@ -46,17 +60,43 @@ def some_names(names: pd.Series) -> str:
     return ", ".join(map(quoted, distinct[:EXAMPLES])) + more
 
 
-def _about_stock(stale: pd.Series, items_given: bool, panel: Panel) -> Notice:
-    noun, stale = panel.frequency.noun, stale[stale.isin(panel.ids)]
-    if items_given:
-        what = f"No item's stock has changed since an earlier {noun}, yet order_now takes it as today's"
-        return stale, what, "Check that the items file is up to date."
-    what = f"Stock was counted in an earlier {noun}, so order_now is empty"
-    return stale, what, "Give --items again with today's stock."
+def _about_stock(items: pd.DataFrame, receipts: pd.DataFrame, panel: Panel) -> Iterator[Notice]:
+    """`items` has a row for each series."""
+    ids, days, today = items["unique_id"], items["counted_on"], panel.future(1)[0]
+    ordered, current = items["lead_time"].notna(), count_is_current(days, panel)
+    yield (
+        ids[ordered & (days < today)],
+        "Stock was counted before the latest sales, so order_now is empty",
+        f"Give --items with a count of {today:%Y-%m-%d} or later. "
+        "A row that has not changed is taken for the old count, unless counted_on dates it.",
+    )
+    yield (
+        ids[ordered & (days > today) & ~current],
+        "Stock was counted over half a year after the latest sales, so order_now is empty",
+        "Check counted_on, or load the sales that are missing.",
+    )
+    yield (
+        receipts["unique_id"][~receipts["unique_id"].isin(ids[ordered])],
+        "Receipts of unknown items, or of items without a lead time, are left out",
+        "",
+    )
+    dated = receipts.merge(items.loc[ordered & current, ["unique_id", "counted_on"]])
+    past = dated["ds"] < dated["counted_on"]
+    yield (
+        dated["unique_id"][past],
+        "Receipts dated before the count are taken to be in it",
+        "If they are late, give their new dates.",
+    )
+    due = ids.map(dated[~past].groupby("unique_id")["quantity"].sum()).astype(float)
+    yield (
+        ids[(items["on_order"] > 0) & ~np.isclose(items["on_order"], due.fillna(items["on_order"]))],
+        "on_order is not the sum of the receipts, so the larger is taken to be due",
+        "on_order counts all open orders, dated or not.",
+    )
 
 
-def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[Notice]:
-    ids, series, noun = items["unique_id"], pd.Series(panel.ids), panel.frequency.noun
+def _about_items(items: pd.DataFrame, panel: Panel) -> Iterator[Notice]:
+    ids, series = items["unique_id"], pd.Series(panel.ids)
     known = ids.isin(series)
     yield ids[~known], "Unknown items, with no sales, are left out", ""
     stocked = items[["lead_time", "on_hand", "service_level"]].notna().any()
@@ -64,11 +104,6 @@ def _about_items(items: pd.DataFrame, panel: Panel, horizon: int) -> Iterator[No
         yield series[~series.isin(ids)], "Series missing from the items get no order", ""
     if stocked["lead_time"] or (stocked["on_hand"] and not stocked["service_level"]):
         yield ids[known & items["lead_time"].isna()], "Items without a lead time get no order", ""
-    yield (
-        ids[known & (items["lead_time"] + items["review_period"] > horizon)],
-        "Lead time and review period reach past the horizon, so the forecast was extended for their orders",
-        f"Raise --horizon. Times count {noun}s unless the column's name ends in _days.",
-    )
 
 
 def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizon: int) -> Iterator[Notice]:

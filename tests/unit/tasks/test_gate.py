@@ -9,6 +9,7 @@ from previsa.errors import PrevisaError
 from previsa.models.evaluation.plausibility import explain_total
 from previsa.models.panel import Panel
 from previsa.models.panel.periods import MONTHLY
+from previsa.models.stock.flags import LIKE_DAYS
 from previsa.settings import Settings
 from previsa.tasks.gate import check_output
 from previsa.tasks.storage.output import Output
@@ -24,6 +25,9 @@ NUMBERS = {
 }
 GOOD = pd.MultiIndex.from_product([PANEL.ids, PANEL.future(2)], names=["unique_id", "ds"]).to_frame(False)
 GOOD = GOOD.assign(**NUMBERS)
+ORDERS = pd.DataFrame({"unique_id": PANEL.ids, "counted_on": PANEL.future(1)[0], "flag": ""}).assign(
+    safety_stock=1, reorder_point=2, order_up_to=3, order_quantity=1, order_now=2
+)
 
 
 def check(forecasts, accept_total=False, **tables):
@@ -63,9 +67,21 @@ def test_a_fault_is_named_with_its_series(forecasts, fault):
 def test_stock_quantities_are_checked_too(value):
     with pytest.raises(PrevisaError, match="quantity in decisions"):
         check(GOOD, decisions=GOOD[["unique_id", "ds"]].assign(quantity=value))
-    orders = GOOD[["unique_id"]].assign(safety_stock=1, reorder_point=2, order_up_to=3, order_quantity=value)
-    with pytest.raises(PrevisaError, match="quantity in orders"):
-        check(GOOD, orders=orders)
+    for column in ("order_quantity", "order_now"):
+        with pytest.raises(PrevisaError, match="quantity in orders"):
+            check(GOOD, orders=ORDERS.assign(**{column: value}))
+
+
+def test_an_order_needs_a_count_that_is_newer_than_the_sales():
+    stale = ORDERS.assign(counted_on=PANEL.origin)
+    assert check(GOOD, orders=stale.assign(order_now=np.nan)).warnings == []
+    with pytest.raises(PrevisaError, match="an order without a current count"):
+        check(GOOD, orders=stale)
+
+
+def test_a_flagged_order_is_published_with_a_warning():
+    (warning,) = check(GOOD, orders=ORDERS.assign(flag=["", LIKE_DAYS, ""])).warnings
+    assert '"S001"' in warning and "lead_time_days" in warning
 
 
 @pytest.mark.parametrize("factor", [0, 0.01, 10])

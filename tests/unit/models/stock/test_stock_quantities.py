@@ -3,15 +3,16 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from previsa import Settings
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import local_runner
 from previsa.models.panel.periods import MONTHLY
 from previsa.models.stock import prescriptive
-from previsa.models.stock.distributions import demand_quantile, fit_distribution
 from previsa.models.stock.evidence import Evidence
 from previsa.models.stock.normality import shapiro_wilk
 from previsa.models.stock.predictive import error_quantile, predictive_quantities
-from previsa.models.stock.quantities import choose_quantities, pinball
+from previsa.models.stock.quantities import pinball, try_methods
+from previsa.models.tournament import hold_tournament
 
 HORIZON, MONTHS = 4, 48
 
@@ -24,12 +25,7 @@ def evidence_of(values, forecast, scale, name="smooth"):
     padded = np.pad(values, ((0, 0), (0, HORIZON)), constant_values=np.nan)
     actual = padded[:, origins[:, None] + np.arange(1, HORIZON + 1)]
     paths = (np.ones_like(actual) * np.reshape(part, (-1, 1, 1)) for part in (forecast, scale))
-    return Evidence(panel, np.full(count, name), origins, *paths, actual)
-
-
-def choose(evidence, level=0.9):
-    levels = np.full(len(evidence.classes), level)
-    return choose_quantities(evidence, evidence.calibrated(-1, levels), levels, local_runner())
+    return Evidence(panel, np.full(count, name), origins, *paths, actual, [])
 
 
 def test_shapiro_wilk_agrees_with_scipy():
@@ -56,25 +52,6 @@ def test_a_series_without_errors_of_its_own_borrows_those_of_its_class():
     evidence.forecast[0, :-1] = np.nan
     quantities = predictive_quantities(evidence.at_origin(), evidence.classes, np.full(60, 0.9))
     np.testing.assert_allclose(quantities[0], stats.norm.ppf(0.9, 110, 10), rtol=0.01)
-
-
-@pytest.mark.parametrize(
-    ("mean", "variance", "slow", "whole", "name", "reference"),
-    [
-        (100, 25, False, True, "normal", stats.norm(100, 5)),
-        (2, 1.5, True, True, "poisson", stats.poisson(2)),
-        (2, 6, True, True, "negative binomial", stats.nbinom(1, 1 / 3)),
-        (2, 8, True, False, "gamma", stats.gamma(0.5, scale=4)),
-    ],
-)
-def test_slow_movers_get_a_distribution_for_counts(mean, variance, slow, whole, name, reference):
-    mean, variance, slow, whole = (np.array([value]) for value in (mean, variance, slow, whole))
-    distribution = fit_distribution(mean, variance, slow, whole)
-    assert distribution == name
-    assert demand_quantile(mean, variance, np.array([0.95]), distribution) == pytest.approx(
-        reference.ppf(0.95)
-    )
-    assert demand_quantile(0 * mean, variance, np.array([0.95]), distribution) == 0
 
 
 def seasonal_job(count=5, origins=(MONTHS - 1,), level=0.9):
@@ -130,52 +107,29 @@ def test_a_trial_origin_sees_no_later_error():
     values, levels = np.random.default_rng(0).normal(100, 10, (30, MONTHS)), np.full(30, 0.9)
     changed = np.where(np.arange(MONTHS) > 40, 3 * values, values)
     offers = [
-        [
-            evidence.calibrated(8, levels),
-            predictive_quantities(evidence.at_origin(8), evidence.classes, levels),
-        ]
+        predictive_quantities(evidence.at_origin(8), evidence.classes, levels)
         for evidence in (evidence_of(values, 100, 10), evidence_of(changed, 100, 10))
     ]
     assert evidence_of(values, 100, 10).origins[8] == 40
     np.testing.assert_array_equal(*offers)
 
 
-@pytest.mark.parametrize("level", [0.7, 0.9, 0.97])
-def test_the_calibrated_quantile_stands_where_it_is_right_and_covers_as_asked(level):
-    chosen = choose(evidence_of(np.random.default_rng(0).normal(100, 10, (40, MONTHS)), 100, 10), level)
-    assert set(chosen.methods.ravel()) == {"calibrated"}
-    assert stats.norm.cdf(chosen.values, 100, 10).mean() == pytest.approx(level, abs=0.02)
-
-
-def test_a_method_that_is_clearly_cheaper_out_of_sample_is_chosen():
-    """The stated error is twice the real one. There are more series than the trial takes."""
+def test_the_trial_scores_each_method_on_a_bounded_sample_of_each_class():
     random = np.random.default_rng(0)
-    chosen = choose(evidence_of(random.normal(100, 10, (400, MONTHS)), 100, 20))
-    assert set(chosen.methods[:, :3].ravel()) == {"predictive"} and np.isfinite(chosen.values).all()
-    short = chosen.trials.query("steps == 'short'").set_index("method")
-    assert short["chosen"].idxmax() == "predictive" and short["series"].max() == 300
-    assert short.loc["predictive", "pinball"] < short.loc["calibrated", "pinball"]
-
-
-def test_the_predictive_approach_gains_from_a_series_own_bias():
-    random = np.random.default_rng(0)
-    means = random.choice([80, 120], 400)
-    chosen = choose(evidence_of(random.normal(means[:, None], 10, (400, MONTHS)), 100, 22))
-    short = chosen.trials.query("steps == 'short'").set_index("method")
-    assert short["pinball"].idxmin() == "predictive"
-
-
-def test_a_cheaper_method_that_misses_the_service_level_is_not_chosen():
-    """The forecasts know nothing of a strong season, which Holt-Winters follows but does not stay above."""
-    noise = np.random.default_rng(0).normal(1, 0.02, (30, MONTHS))
-    chosen = choose(evidence_of(noise * (100 + 50 * np.sin(np.arange(MONTHS) * np.pi / 6)), 100, 35))
-    short = chosen.trials.query("steps == 'short'").set_index("method")
-    assert short["pinball"].idxmin() == "prescriptive" and short.loc["prescriptive", "coverage"] < 0.8
-    assert "prescriptive" not in chosen.methods
-
-
-def test_slow_movers_are_stocked_in_counts():
-    sales = np.random.default_rng(0).poisson(0.6, (40, MONTHS)).astype(float)
-    chosen = choose(evidence_of(sales, 0.6, 0.6**0.5, "intermittent"), 0.95)
-    assert set(chosen.methods.ravel()) == {"counts"}
-    assert (chosen.values == stats.poisson.ppf(0.95, 0.6)).all()
+    values = np.vstack([random.normal(100, 10, (120, MONTHS)), random.poisson(0.5, (20, MONTHS))])
+    panel = evidence_of(values, 100, 10).panel
+    tournament = hold_tournament(
+        panel, Settings(horizon=HORIZON, models=["RecentMean", "TSB"]), local_runner()
+    )
+    trial = try_methods(panel, tournament, np.full(len(values), 0.9), local_runner())
+    short = trial.query("steps == 'short'").set_index(["demand_class", "method"])
+    assert short.loc["smooth", "chosen"].to_dict() == {
+        "calibrated": True,
+        "predictive": False,
+        "prescriptive": False,
+    }
+    assert short.loc["intermittent", "chosen"].to_dict() == {"counts": True, "predictive": False}
+    ours = short.loc["smooth", "calibrated"]
+    assert ours["series"] == 100 and ours["coverage"] == pytest.approx(0.9, abs=0.03)
+    # No quantity can cost less than the normal density at the quantile, in deviations.
+    assert ours["pinball"] == pytest.approx(1.05 * stats.norm.pdf(stats.norm.ppf(0.9)), rel=0.08)

@@ -55,7 +55,9 @@ def test_a_count_has_a_date_and_a_unit_a_value():
 
 def test_text_columns_and_the_codes_of_groups_are_attributes():
     items, warnings = read("product,family,dept\nA,soap,07\nC,,12\n", groups=["dept"])
-    panel = Panel(np.array(["A", "B", "C"], object), pd.DatetimeIndex([]), np.ones((3, 0)), MONTHLY)
+    panel = Panel(
+        np.array(["A", "B", "C"], object), pd.DatetimeIndex(["2024-01-01"]), np.ones((3, 1)), MONTHLY
+    )
     attributes = Plans(item_table(items.reset_index())).item_attributes(panel)
     assert {name: list(labels) for name, labels in attributes.items()} == {
         "family": ["soap", "", ""],
