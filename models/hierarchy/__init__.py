@@ -1,0 +1,1 @@
+"""Groups of series, forecasts that add up over them, and their totals."""
