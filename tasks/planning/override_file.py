@@ -9,32 +9,27 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
+from previsa.models.hierarchy.groups import split_group_id
 from previsa.models.overrides.adjustments import among, ancestors, override_table
 from previsa.settings import Settings
-from previsa.tasks.planning.columns import (
-    CELL,
-    FORECAST_NAMES,
-    Naming,
-    cells_across,
-    conflicting,
-    date_column,
-    forecast_cells,
-    unread_columns,
-)
+from previsa.tasks.planning.columns import CELL, FORECAST_NAMES, Naming, conflicting, date_column, unread_columns
+from previsa.tasks.planning.override_cells import override_cells, with_group_ids
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import Grid
 from previsa.tasks.reading.header import HEADER_SEARCH_ROWS
-from previsa.tasks.reading.pivots import VALUE
+from previsa.tasks.reading.pivots import PERIOD, VALUE
 from previsa.tasks.reading.side_files import SideFile, read_side_file
 from previsa.tasks.reading.sources import open_source
 from previsa.tasks.reading.table import table_in
 
 EDITED_SHEET, PUBLISHED_SHEET = "Forecasts", "Published"
+TOTALS_SHEET, PUBLISHED_TOTALS_SHEET = "Totals", "Published totals"
 NAMES = {
     "reason": ("reason", "comment", "note", "motivo"),
     "phase_out": ("phase_out", "phase_out_date", "end_of_life"),
     "successor": ("successor", "replaced_by"),
 }
+NUMBER = ["forecast", "change"]
 END = ["phase_out", "successor"]
 SAME = 1e-9  # a spreadsheet keeps 15 digits
 
@@ -51,8 +46,12 @@ def read_overrides(
         # Next month's workbook may have the same name, but not the same published numbers.
         source = f"{path.name} #{crc32(published.table.cells.to_csv().encode()):08x}"
         overrides = _edit(standing, edited, published, source, naming)
+        if sheets.keys() & {TOTALS_SHEET, PUBLISHED_TOTALS_SHEET}:
+            totals = (_sheet(path, sheets, name, settings) for name in (TOTALS_SHEET, PUBLISHED_TOTALS_SHEET))
+            overrides = _edit(overrides, next(totals), next(totals), source, naming)
     else:
-        overrides, warnings = _read_list(read_side_file(path, settings, sheet="Overrides"), naming)
+        side = with_group_ids(read_side_file(path, settings, sheet="Overrides"), naming.keys, settings.groups)
+        overrides, warnings = _read_list(side, naming)
         overrides = overrides.assign(source=path.name)
     try:
         ancestors(overrides)
@@ -68,11 +67,11 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
     table = side.table
     date, value, baseline = date_column(side), table.find(*FORECAST_NAMES), table.find("statistical")
     reason, phase_out, successor = (table.find(*names) for names in NAMES.values())
-    ends = _ends(side, naming)
+    ends, change = _ends(side, naming), table.find("change")
     warnings: list[str] = []
-    if date and value:
-        numbers, warnings = _numbers_down(side, ends, date, value, naming)
-        if baseline:  # an export of the forecasts, of which only some were edited
+    if date and (value or change):
+        numbers, warnings = _numbers_down(side, ends, date, value, change, naming)
+        if baseline:  # an export of the forecasts or the totals, of which only some were edited
             numbers = numbers[~np.isclose(numbers["forecast"], side.numbers(baseline), SAME, 0)]
     elif (numbers := _numbers_across(side, ends, naming)) is not None:
         if reason and phase_out and successor and len(ends) > 1 and numbers["forecast"].notna().all():
@@ -86,7 +85,7 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
             f"successor alone.\nIts columns: {listed(table.columns)}."
         )
     side.finish()
-    read = [*side.key_columns(naming.keys), *naming.keys, date, value, reason, phase_out, successor]
+    read = [*side.key_columns(naming.keys), *naming.keys, date, value, change, reason, phase_out, successor]
     warnings += [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
     return _together(override_table(numbers), ends), warnings
 
@@ -103,7 +102,7 @@ def _edit(
     # What this very workbook changed before counts again, so that a cell can be typed back to what it was.
     again = standing[standing["source"] == source]
     before = numbers[CELL].merge(old_numbers.drop_duplicates(CELL), "left", CELL)["forecast"]
-    changed = ~np.isclose(numbers["forecast"], before, SAME, 0, equal_nan=True)
+    changed = ~np.isclose(numbers["forecast"], before, SAME, 0, equal_nan=True) | numbers["change"].notna()
     numbers = numbers[changed | among(numbers, again, CELL)]
     before = ends[["unique_id"]].merge(old_ends.drop_duplicates("unique_id"), "left")
     for name in END:
@@ -130,23 +129,25 @@ def _sheet(path: Path, sheets: dict[str | None, Grid], name: str, settings: Sett
 
 
 def _numbers_down(
-    side: SideFile, ends: pd.DataFrame, date: str, value: str, naming: Naming
+    side: SideFile, ends: pd.DataFrame, date: str, value: str | None, change: str | None, naming: Naming
 ) -> tuple[pd.DataFrame, list[str]]:
-    table, numbers = side.table, forecast_cells(side, ends["unique_id"].to_numpy(), date, value, naming)
-    _refuse_negatives(side, numbers, value, naming)
-    bare_dates = numbers["ds"].notna() & numbers["forecast"].isna() & ends["phase_out"].isna()
+    table, shown = side.table, value or change or date
+    numbers = override_cells(side, ends["unique_id"].to_numpy(), date, value, change, naming)
+    _refuse_negatives(side, numbers, shown, naming)
+    bare_dates = numbers["ds"].notna() & numbers[NUMBER].isna().all(axis=1) & ends["phase_out"].isna()
     problem = "put the date on which a successor takes over under phase_out."
     side.reject(bare_dates & _filled(ends["successor"]), table.columns, problem)
-    skipped = table.finding("empty", "warning", bare_dates, [value], "rows with no forecast were skipped.")
+    skipped = table.finding("empty", "warning", bare_dates, [shown], "rows with no forecast were skipped.")
     return numbers.assign(reason=ends["reason"]), [f"{table.name}: {skipped.brief}"] if skipped.count else []
 
 
 def _numbers_across(side: SideFile, ends: pd.DataFrame, naming: Naming) -> pd.DataFrame | None:
-    if not (across := cells_across(side, ends["unique_id"].to_numpy(), naming)):
+    if not (long := side.unpivot()):
         return None
-    long, numbers = across
+    rows = ends.loc[ends.index.repeat(len(long.table.cells) // max(len(ends), 1))]
+    numbers = override_cells(long, rows["unique_id"].to_numpy(), PERIOD, VALUE, None, naming)
     _refuse_negatives(long, numbers, VALUE, naming)
-    return numbers.assign(reason=np.repeat(ends["reason"].to_numpy(), len(numbers) // max(len(ends), 1)))
+    return numbers.assign(reason=rows["reason"].to_numpy())
 
 
 def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
@@ -160,6 +161,9 @@ def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
         shown,
         "an item cannot succeed itself.",
     )
+    groups = ends["unique_id"].map(split_group_id).notna() | ends["successor"].map(split_group_id).notna()
+    ended = _filled(ends["phase_out"]) | _filled(ends["successor"])
+    side.reject(groups & ended, shown, "a phase-out or a successor is for one item, not a group.")
     if len(naming.keys) > 1:
         partial = _filled(ends["successor"]) & (ends["successor"].str.count("/") < len(naming.keys) - 1)
         side.reject(partial, shown, f"write the successor's whole id, as {'/'.join(naming.keys)}.")
@@ -170,7 +174,7 @@ def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
 
 
 def _refuse_negatives(side: SideFile, numbers: pd.DataFrame, column: str, naming: Naming) -> None:
-    problem = "an override is the forecast itself, not a change to it, and cannot be negative."
+    problem = "a forecast cannot be negative. Write a change as text, as -10% (in a spreadsheet, '-10%)."
     side.reject(numbers["forecast"] < 0, [*side.key_columns(naming.keys), column], problem)
 
 
@@ -180,7 +184,7 @@ def _together(numbers: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
     ends = ends.groupby("unique_id", as_index=False).agg(
         {"phase_out": "max", "successor": "max", "reason": "max"}
     )
-    return _stacked(numbers.dropna(subset="forecast").drop_duplicates(CELL), override_table(ends))
+    return _stacked(numbers.dropna(subset=NUMBER, how="all").drop_duplicates(CELL), override_table(ends))
 
 
 def _stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
