@@ -34,7 +34,7 @@ def share_out(
     shared.data = inside.astype(float)
     movable = ((groups.members - groups.members.multiply(shared @ groups.members > 0)) * ~settled).tocsr()
     movable.eliminate_zeros()
-    idle = (movable @ values == 0) & (totals > groups.members @ values)
+    idle = movable @ values == 0
     start = np.where((movable.T @ idle > 0) & on_sale, 1.0, values)
     levels = [np.flatnonzero(groups.levels == level) for level in dict.fromkeys(groups.levels)]
     parts = [(rows, groups.members[rows], movable[rows]) for rows in levels]
