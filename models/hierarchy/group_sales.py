@@ -22,7 +22,7 @@ def group_panel(panel: Panel, hierarchy: Hierarchy) -> Panel:
     values, available = hierarchy.sum(panel.values), None
     if panel.available is None and not panel.drivers:
         return Panel(hierarchy.ids, panel.periods, values, panel.frequency)
-    volumes = _usual_volumes(panel)
+    volumes = usual_volumes(panel)
     if panel.available is not None:
         missing = np.nan_to_num(_weighted_mean(1 - panel.available, volumes, hierarchy))
         enough = 1 - missing >= LEAST_AVAILABLE
@@ -31,7 +31,7 @@ def group_panel(panel: Panel, hierarchy: Hierarchy) -> Panel:
     return Panel(hierarchy.ids, panel.periods, values, panel.frequency, available, drivers)
 
 
-def _usual_volumes(panel: Panel) -> np.ndarray:
+def usual_volumes(panel: Panel) -> np.ndarray:
     """(series, time + 1): mean sales before each period, with a half-life of a season or 12 periods."""
     decay, observed = 0.5 ** (1 / max(panel.frequency.season_length, 12)), panel.observed
     volumes = np.zeros((len(observed), observed.shape[1] + 1), np.float32)

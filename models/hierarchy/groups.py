@@ -80,22 +80,19 @@ class Hierarchy:
     def take(self, groups: np.ndarray) -> "Hierarchy":
         return Hierarchy(self.levels[groups], self.names[groups], self.members[groups])
 
-    def over(self, rows: np.ndarray) -> "Hierarchy":
-        """The same groups, of the series in `rows` alone. Some may be left empty."""
-        return Hierarchy(self.levels, self.names, self.members[:, rows].sorted_indices())
-
-    def first_alike(self) -> np.ndarray:
-        """(group,): of the groups with the same members, as a zone and its only region, the first by id."""
-        first: dict[bytes, int] = {}
-        alike = np.zeros(len(self.names), int)
-        for group in np.argsort(self.ids):
-            alike[group] = first.setdefault(self.rows_of(group).tobytes(), group)
-        return alike
+    def among(self, series: np.ndarray) -> "Hierarchy":
+        """The same groups, of the `series` that a mask marks. Some may be left empty."""
+        members = (self.members * series).tocsr()
+        members.eliminate_zeros()
+        return Hierarchy(self.levels, self.names, members.sorted_indices())
 
     def distinct(self) -> np.ndarray:
-        """The groups that are neither a single series nor another group over again, sorted by id."""
-        groups = np.unique(self.first_alike()[self.sizes > 1])
-        return groups[np.argsort(self.ids[groups])]
+        """Sorted by id: the groups of several series, and one only of those that have the same members."""
+        first: dict[bytes, int] = {}
+        for group in np.argsort(self.ids):
+            first.setdefault(self.rows_of(group).tobytes(), group)
+        groups = np.array(list(first.values()))
+        return groups[self.sizes[groups] > 1]
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """(group, ...) from (series, ...). NaN counts as nothing, unless all members have it."""

@@ -1,0 +1,91 @@
+"""The tournament of the groups, on like-for-like sales.
+
+A group that grew by launches would be forecast to go on growing, and reconciling would load that growth on
+the items that exist. So each launch is chain-linked out of its groups' history, as in a price index:
+
+    history(t) = the established members' sales(t) / link(t)
+    link(t)    = link(t - 1) (1 + what the members that join at t sold / what the others sold)
+
+A forecast is multiplied by the link at its origin, and the members too young to have joined add their own.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from previsa.models.hierarchy.group_sales import group_panel, usual_volumes
+from previsa.models.hierarchy.groups import Hierarchy
+from previsa.models.panel import Panel
+from previsa.models.panel.arrays import ratio
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.tournament import Tournament, hold_tournament
+from previsa.settings.forecasting import ForecastSettings
+
+# An item joins its groups after its first periods, which are partial or fill the shelves.
+YOUNG_PERIODS = 2
+# One launch beside members that sell next to nothing says little about the group's past.
+LARGEST_LINK = 3.0
+
+
+@dataclass(frozen=True)
+class GroupForecasts:
+    hierarchy: Hierarchy
+    tournament: Tournament
+    links: np.ndarray  # (group, origin)
+    established: np.ndarray  # (item, origin)
+
+    def at(self, origin: int, means: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The groups' (group, step) means and deviations, given the items'."""
+        young, link = ~self.established[:, origin, None], self.links[:, origin, None]
+        present = origin == self.links.shape[1] - 1
+        own = self.tournament.distribution if present else self.tournament.distribution_at(origin)
+        own = own.until(means.shape[1])
+        return link * own.mean + self.hierarchy.members @ (means * young), link * own.scale
+
+
+def forecast_groups(
+    panel: Panel,
+    hierarchy: Hierarchy,
+    settings: ForecastSettings,
+    run_batches: BatchRunner,
+    *,
+    kept: Mapping[str, pd.DataFrame] | None = None,
+    alarmed: Collection[str] = (),
+    afresh: Collection[str] = (),
+    own_models: Sequence[Any] = (),
+) -> GroupForecasts:
+    """The groups of `hierarchy` must be sorted by id. The further arguments are those of `hold_tournament`."""
+    # Sums are smooth, and the quick models did as well on them as the default's, on tourism_large and M5.
+    if not (settings.models or own_models):
+        settings = settings.model_copy(update={"preset": "default" if settings.preset == "thorough" else "fast"})
+    sales, links, established = like_for_like(panel, hierarchy)
+    tournament = hold_tournament(
+        sales, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models
+    )
+    ends = tournament.origins.lengths - 1
+    return GroupForecasts(hierarchy, tournament, links[:, ends], established[:, ends])
+
+
+def like_for_like(panel: Panel, hierarchy: Hierarchy) -> tuple[Panel, np.ndarray, np.ndarray]:
+    """The groups' histories, their (group, time) links, and (item, time) whether each item has joined."""
+    sold = np.logical_or.accumulate(panel.values > 0, axis=1)
+    established = np.zeros_like(sold)
+    established[:, YOUNG_PERIODS:] = sold[:, :-YOUNG_PERIODS]
+    # What sold when the history began was not launched then.
+    established[:, :YOUNG_PERIODS] = sold[:, :YOUNG_PERIODS]
+    established[:, YOUNG_PERIODS:] |= sold[:, :YOUNG_PERIODS].any(axis=1, keepdims=True)
+    joins = np.diff(established, axis=1, prepend=established[:, :1])
+    joins[:, :YOUNG_PERIODS] = False
+    joined = replace(panel, values=np.where(established, panel.values, np.nan))
+    newcomers = hierarchy.members @ np.where(joins, panel.values, 0)
+    others = hierarchy.members @ np.where(established & ~joins, panel.values, 0)
+    # Or a launch out of season would multiply the whole of the next season.
+    others = np.maximum(others, hierarchy.members @ usual_volumes(joined)[:, :-1])
+    links = np.cumprod(np.minimum(1 + ratio(newcomers, others, 0), LARGEST_LINK), axis=1)
+    sales = group_panel(joined, hierarchy)
+    values = sales.values / links
+    values[:, -1] = np.nan_to_num(values[:, -1])  # a group of young items alone has sold nothing yet
+    return replace(sales, values=values), links, established

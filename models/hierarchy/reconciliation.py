@@ -1,0 +1,91 @@
+"""From a tournament of the items to forecasts that add up."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from previsa.models.hierarchy.accuracy import backtest_accuracy, method_errors
+from previsa.models.hierarchy.group_forecasts import forecast_groups
+from previsa.models.hierarchy.group_sales import group_panel
+from previsa.models.hierarchy.groups import Hierarchy
+from previsa.models.hierarchy.rehearsal import Rehearsal, rehearse
+from previsa.models.panel import Panel
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.calibration import calibrate
+from previsa.models.uncertainty.distribution import Distribution
+from previsa.settings.forecasting import ForecastSettings
+
+
+@dataclass(frozen=True)
+class Reconciliation:
+    """Everything here is from before the overrides."""
+
+    tournament: Tournament  # the items'. With groups, each forecast is its reconciled mean
+    method: str
+    hierarchy: Hierarchy
+    statistical: np.ndarray  # (group, horizon): the sums of the means, with inherited demand counted once
+    # A row for each group, and the members that it was learnt from.
+    distribution: Distribution
+    learnt_from: Hierarchy
+    accuracy: pd.DataFrame  # in the backtest, as `accuracy.scores` gives it
+    methods: pd.DataFrame  # method, level, wape, chosen
+    state: dict[str, pd.DataFrame]  # of the groups' tournament
+    warnings: list[str]
+
+
+def reconcile_forecasts(
+    panel: Panel,
+    tournament: Tournament,
+    settings: ForecastSettings,
+    run_batches: BatchRunner,
+    *,
+    inherited: Collection[str] = (),
+    kept: Mapping[str, pd.DataFrame] | None = None,
+    alarmed: Collection[str] = (),
+    afresh: Collection[str] = (),
+    own_models: Sequence[Any] = (),
+) -> Reconciliation:
+    """With no `groups` in the settings it moves no forecast, and only learns how sure their total is.
+
+    The series in `inherited` have a successor whose history holds theirs, and which is reconciled for both.
+    The further arguments are for the groups' tournament, as those of `hold_tournament`.
+    """
+    hierarchy, counted = Hierarchy.of(panel, settings.groups), ~pd.Index(panel.ids).isin(list(inherited))
+    once = hierarchy.among(counted)
+    groups, distinct = None, once.take(once.distinct())
+    if settings.groups and len(distinct.names):
+        groups = forecast_groups(
+            panel, distinct, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models
+        )
+    # A group of predecessors alone still needs its intervals.
+    learnt_from = replace(once, members=(once.members + hierarchy.members * (once.sizes == 0)[:, None]).tocsr())
+    with threadpool_limits(1):  # threaded sums round differently from run to run
+        rehearsal = rehearse(tournament, learnt_from, counted, groups)
+        distribution = _distribution(panel, tournament, learnt_from, rehearsal)
+    return Reconciliation(
+        tournament.with_mean(rehearsal.means) if settings.groups else tournament,
+        rehearsal.method,
+        hierarchy,
+        once.sum(rehearsal.means),
+        distribution,
+        learnt_from,
+        backtest_accuracy(rehearsal, learnt_from, counted, tournament.origins),
+        method_errors(rehearsal, hierarchy, counted),
+        groups.tournament.state if groups else {},
+        [f"Among the groups: {warning}" for warning in groups.tournament.warnings] if groups else [],
+    )
+
+
+def _distribution(panel: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal) -> Distribution:
+    """Learnt from the sums of the members' errors at each origin and step, which hold all their dependence."""
+    sales, origins = group_panel(replace(panel, drivers=()), hierarchy), tournament.origins
+    # What was launched after an origin is in the group's sales, but is no error of the forecasts made then.
+    paths = origins.actuals(sales.observed) - rehearsal.errors
+    paths = np.where(np.isnan(paths), rehearsal.paths, np.maximum(paths, 0))
+    present = calibrate(sales, origins, paths).at(len(origins) - 1).until(rehearsal.means.shape[1])
+    return present.centred(hierarchy.sum(rehearsal.means))
