@@ -14,6 +14,7 @@ from previsa.models.hierarchy.group_sales import group_panel
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.rehearsal import Rehearsal, rehearse
 from previsa.models.panel import Panel
+from previsa.models.panel.arrays import ratio
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.calibration import calibrate
@@ -44,7 +45,7 @@ def reconcile_forecasts(
     settings: ForecastSettings,
     run_batches: BatchRunner,
     *,
-    inherited: Collection[str] = (),
+    heirs: Mapping[str, str] | None = None,
     kept: Mapping[str, pd.DataFrame] | None = None,
     alarmed: Collection[str] = (),
     afresh: Collection[str] = (),
@@ -52,10 +53,12 @@ def reconcile_forecasts(
 ) -> Reconciliation:
     """With no `groups` in the settings it moves no forecast, and only learns how sure their total is.
 
-    The series in `inherited` have a successor whose history holds theirs, and which is reconciled for both.
+    `heirs` maps a series to the successor whose history holds its own. That one is reconciled for both.
     The further arguments are for the groups' tournament, as those of `hold_tournament`.
     """
-    hierarchy, counted = Hierarchy.of(panel, settings.groups), ~pd.Index(panel.ids).isin(list(inherited))
+    ids, hierarchy = pd.Index(panel.ids), Hierarchy.of(panel, settings.groups)
+    heir = ids.get_indexer(ids.map(heirs or {}))
+    counted = heir < 0
     once = hierarchy.among(counted)
     groups, distinct = None, once.take(once.distinct())
     if settings.groups and len(distinct.names):
@@ -67,8 +70,10 @@ def reconcile_forecasts(
     with threadpool_limits(1):  # threaded sums round differently from run to run
         rehearsal = rehearse(tournament, learnt_from, counted, groups)
         distribution = _distribution(panel, tournament, learnt_from, rehearsal)
+    moved = ratio(rehearsal.means, tournament.distribution.mean, 1)
+    means = rehearsal.means * np.where(counted[:, None], 1, moved[heir])
     return Reconciliation(
-        tournament.with_mean(rehearsal.means) if settings.groups else tournament,
+        tournament.with_mean(means) if settings.groups else tournament,
         rehearsal.method,
         hierarchy,
         once.sum(rehearsal.means),

@@ -24,7 +24,7 @@ def totals_table(
     quantiles: Sequence[float] = (),
     unit_values: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """level, group, ds, forecast, the intervals, mean, the quantiles, statistical, and value if there is any.
+    """level, group, ds, forecast, the intervals, mean, the quantiles, statistical, method, and any value.
 
     `final` is the items' distribution as it is published. `unit_values` is NaN where an item has none.
     """
@@ -36,6 +36,7 @@ def totals_table(
             "ds": np.tile(panel.future(steps), len(hierarchy.names)),
             **_columns(reconciliation, final, quantiles),
             "statistical": reconciliation.statistical.ravel(),
+            "method": reconciliation.method,
         }
     )
     if unit_values is not None and not np.isnan(unit_values).all():

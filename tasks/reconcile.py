@@ -1,0 +1,108 @@
+"""The steps that put the series in groups, make their forecasts add up, and sum the totals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from previsa.console import counted, log
+from previsa.models.evaluation.track_record import freshest
+from previsa.models.hierarchy.accuracy import accuracy_tables, published_accuracy
+from previsa.models.hierarchy.groups import Hierarchy, group_id
+from previsa.models.hierarchy.reconciliation import Reconciliation, reconcile_forecasts
+from previsa.models.hierarchy.totals import totals_table
+from previsa.models.overrides.adjustments import ancestors
+from previsa.models.overrides.spreading import refuse_conflicts
+from previsa.models.panel.batches import BatchRunner
+from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.distribution import Distribution
+from previsa.settings import Settings
+from previsa.tasks.execution.step import step
+from previsa.tasks.monitor import Monitoring
+from previsa.tasks.planning import grouping
+from previsa.tasks.planning.plans import Plans
+from previsa.tasks.planning.review import some_names
+from previsa.tasks.storage.history import History
+from previsa.tasks.storage.output import Output, prefixed
+from previsa.tasks.storage.runs import Run
+
+
+@step("Assign groups")
+def assign_groups(history: History, planned: History, plans: Plans, settings: Settings) -> tuple[History, History]:
+    """Both histories, with the groups of the items file. Unknown levels and conflicts are refused here."""
+    planned, warnings = grouping.with_item_attributes(planned, plans, settings.groups)
+    Hierarchy.of(planned.panel, settings.groups)
+    refuse_conflicts(planned.panel, plans.overrides, plans.added)
+    history = grouping.with_attributes(history, planned.attributes)
+    return replace(history, output=history.output | Output(warnings=warnings)), planned
+
+
+@step("Reconcile")
+def reconcile(
+    planned: History,
+    tournament: Tournament,
+    plans: Plans,
+    monitoring: Monitoring,
+    previous: Run | None,
+    settings: Settings,
+    run_batches: BatchRunner,
+) -> tuple[Reconciliation, Output]:
+    panel = planned.panel
+    members = grouping.members_table(Hierarchy.of(panel, settings.groups), panel.ids)
+    had_groups = previous is not None and "members" in previous.table_names
+    moved = grouping.moves(members, previous.table("members") if previous and had_groups else members[:0])
+    reshaped = members[members["unique_id"].isin(plans.reshaped)]
+    regrouped = [moved, moved.assign(group=moved["group_before"]), reshaped]
+    reconciliation = reconcile_forecasts(
+        panel,
+        tournament,
+        settings,
+        run_batches,
+        # Later successors come last, so each item maps to the end of its line.
+        heirs={old: heir for heir, older in ancestors(plans.overrides).items() for old in older},
+        kept=previous.state("groups") if previous else None,
+        alarmed=monitoring.review.alarmed if settings.repair else {},
+        afresh={name for rows in regrouped for name in map(group_id, rows["level"], rows["group"])},
+    )
+    if settings.groups:
+        groups = counted(len(reconciliation.hierarchy.names), "group")
+        log.info("Totals: %s, reconciled by %s", groups, reconciliation.method)
+    return reconciliation, Output(
+        tables={"members": members, "reconciliation": reconciliation.methods},
+        state=prefixed("groups", reconciliation.state),
+        warnings=[*grouping.grouping_warnings(members, moved), *reconciliation.warnings],
+    )
+
+
+@step("Add up")
+def add_up(
+    planned: History,
+    reconciliation: Reconciliation,
+    final: Distribution,
+    plans: Plans,
+    monitoring: Monitoring,
+    settings: Settings,
+) -> Output:
+    """`final` is the distribution as it is published, after overrides, phase-outs and successors."""
+    panel = planned.panel
+    unit_values = grouping.from_predecessors(plans.items_by_row(panel)["unit_value"].to_numpy(), panel.ids, plans)
+    totals = totals_table(panel, reconciliation, final, settings.quantiles, unit_values)
+    record = freshest(monitoring.accuracy).reindex(columns=["unique_id", "ds", "y", "forecast", "mean"])
+    # The first release published no mean.
+    record = record.assign(mean=record["mean"].fillna(record["forecast"])).dropna(subset="y")
+    scores = [reconciliation.accuracy, published_accuracy(record, panel.ids, reconciliation.hierarchy)]
+    tables = {"totals": totals} | accuracy_tables(pd.concat(scores, ignore_index=True))
+    if "value" not in totals:
+        return Output(tables)
+    metrics = {"forecast_value": float(np.nansum(final.mean.sum(axis=1) * unit_values))}
+    return Output(tables, metrics=metrics, warnings=_unvalued(panel.ids, final.mean.sum(axis=1), unit_values))
+
+
+def _unvalued(ids: np.ndarray, units: np.ndarray, unit_values: np.ndarray) -> list[str]:
+    missing = np.isnan(unit_values) & (units > 0)
+    if not missing.any():
+        return []
+    return [
+        f"Series with no unit_value, {units[missing].sum() / units.sum():.1%} of the units forecast, are left out "
+        f"of the totals' value: {some_names(pd.Series(ids[missing]))}."
+    ]
