@@ -79,11 +79,15 @@ def add_up(
     planned: History,
     reconciliation: Reconciliation,
     final: Distribution,
+    series: pd.DataFrame,
     plans: Plans,
     monitoring: Monitoring,
     settings: Settings,
 ) -> Output:
-    """`final` is the distribution as it is published, after overrides, phase-outs and successors."""
+    """`final` is the distribution as it is published, after overrides, phase-outs and successors.
+
+    The table `series` is published again if there are unit values to add to it.
+    """
     panel = planned.panel
     unit_values = grouping.from_predecessors(plans.items_by_row(panel)["unit_value"].to_numpy(), panel.ids, plans)
     totals = totals_table(panel, reconciliation, final, settings.quantiles, unit_values)
@@ -94,6 +98,7 @@ def add_up(
     tables = {"totals": totals} | accuracy_tables(pd.concat(scores, ignore_index=True))
     if "value" not in totals:
         return Output(tables)
+    tables["series"] = series.assign(unit_value=unit_values)
     metrics = {"forecast_value": float(np.nansum(final.mean.sum(axis=1) * unit_values))}
     return Output(tables, metrics=metrics, warnings=_unvalued(panel.ids, final.mean.sum(axis=1), unit_values))
 

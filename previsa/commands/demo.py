@@ -27,7 +27,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from previsa.tasks.outputs.summary import show_run
 
     root = arguments.workspace
-    plain = Settings(workspace=root, horizon=6, items=root / "items.csv")
+    plain = Settings(workspace=root, horizon=6, items=root / "items.csv", groups=["category"])
     informed = Settings(workspace=root / "with-overrides", horizon=6, overrides=root / "dropped.csv")
     with prefect_session(plain):
         from previsa.flows import forecast_flow, replay_flow

@@ -14,9 +14,9 @@ _INK, _BLUE, _ORANGE = "#333", "#1f6fb2", "#d9730d"
 
 def total_chart(run: Run, earlier: pd.DataFrame) -> str:
     """`earlier` has the last forecast published for each series and past period."""
-    ahead = run.table("forecasts").groupby("ds")["forecast"].sum()
+    ahead = _sum_of_means(run.table("forecasts"))
     sold = run.table("sales").groupby("ds")["y"].sum().loc[: run.origin].tail(max(36, 3 * len(ahead)))
-    before = earlier.groupby("ds")["forecast"].sum().loc[sold.index[0] :]
+    before = _sum_of_means(earlier).loc[sold.index[0] :]
     periods = sold.index.append(ahead.index)
     levels = _levels(min(sold.min(), 0), pd.concat([sold, ahead, before]).max())
 
@@ -32,18 +32,24 @@ def total_chart(run: Run, earlier: pd.DataFrame) -> str:
         parts.append(_text(_LEFT - 8, y(level) + 4, f"{level:,.10g}", "end"))
     for period in periods[:: -(-len(periods) // 8)]:
         parts.append(_text(x(period), _HEIGHT - 12, run.frequency.label(period), "middle"))
-    lines = [("Units sold", sold, _INK), ("Forecast", ahead, _BLUE), ("Earlier forecasts", before, _ORANGE)]
+    lines = [("Units sold", sold, _INK), ("Sum of means", ahead, _BLUE), ("Earlier forecasts", before, _ORANGE)]
     for place, (label, totals, colour) in enumerate(line for line in lines if len(line[1])):
         points = [(f"{x(period):.1f}", f"{y(units):.1f}") for period, units in totals.items()]
         path = " ".join(map(",".join, points))
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="2"/>')
         parts += [f'<circle cx="{cx}" cy="{cy}" r="2.5" fill="{colour}"/>' for cx, cy in points]
-        parts.append(_text(_LEFT + 120 * place, 26, f"● {label}", "start", colour))
+        parts.append(_text(_LEFT + 130 * place, 26, f"● {label}", "start", colour))
     svg = (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}" '
         f'viewBox="0 0 {_WIDTH} {_HEIGHT}" font-family="sans-serif" font-size="13">{"".join(parts)}</svg>'
     )
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
+
+
+def _sum_of_means(forecasts: pd.DataFrame) -> pd.Series:
+    """By period. The first release published no mean."""
+    means = forecasts.get("mean", forecasts["forecast"]).fillna(forecasts["forecast"])
+    return means.groupby(forecasts["ds"]).sum()
 
 
 def _levels(lowest: float, highest: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from previsa.models.panel.periods import Frequency
 from previsa.tasks.storage.runs import Run
 
 _ALARMS_SHOWN = 5
+_GROUPS_SHOWN = 5
 
 
 def show_run(run: Run, say: Callable[[str], None] = print) -> None:
@@ -22,10 +23,12 @@ def _describe_run(run: Run) -> str:
     forecasts, alarms = run.table("forecasts"), run.table("alarms")
     first, last = (frequency.label(period) for period in forecasts["ds"].agg(["min", "max"]))
     alarms = alarms[alarms["run_origin"] == run.origin].drop_duplicates("unique_id")
+    ranked_by = "value" if "value_at_stake" in alarms and alarms["value_at_stake"].notna().any() else "units"
     lines = [
         f"Published run {run.id}: {counted(len(forecasts), 'forecast')} for "
         f"{counted(metrics['series'], 'series', 'series')}, {first} to {last}.",
-        f"{counted(len(alarms), 'alarm')}, most units first:" if len(alarms) else "No alarms.",
+        *_describe_totals(run),
+        f"{counted(len(alarms), 'alarm')}, most {ranked_by} first:" if len(alarms) else "No alarms.",
         *(f"  {describe_alarm(alarm, frequency)}" for _, alarm in alarms[:_ALARMS_SHOWN].iterrows()),
         f"Report: {root / 'report.html'}",
         f"Workbook: {root / 'current' / 'planner.xlsx'}",
@@ -34,9 +37,35 @@ def _describe_run(run: Run) -> str:
     return "\n".join(lines)
 
 
+def _describe_totals(run: Run) -> list[str]:
+    """The next period's total, and the largest groups of the first level. The first release kept none."""
+    if "totals" not in run.table_names:
+        return []
+    totals = run.table("totals")
+    totals = totals[totals["ds"] == totals["ds"].min()]
+    total, groups = totals.iloc[0], totals[1:]
+    reconciled = run.manifest["settings"]["groups"]
+    how = f"reconciled by {total['method']}" if reconciled else "the sum of the means"
+    lines = [f"Total for {run.frequency.label(total['ds'])}, {how}: {_describe_total(total)}"]
+    for level in groups["level"][:1]:
+        rows = groups[groups["level"] == level].nlargest(_GROUPS_SHOWN, "value" if "value" in groups else "forecast")
+        lines += [f"  {level} {row['group']}: {_describe_total(row)}" for _, row in rows.iterrows()]
+    return lines
+
+
+def _describe_total(total: pd.Series) -> str:
+    units = f"{_amount(total['forecast'])} units (80%: {_amount(total['lo-80'])} to {_amount(total['hi-80'])})"
+    return f"a value of {_amount(total['value'])}, in {units}" if pd.notna(total.get("value")) else units
+
+
+def _amount(number: float) -> str:
+    return format(number, ",.0f" if number >= 10 else ".2g")
+
+
 def describe_alarm(alarm: pd.Series, frequency: Frequency) -> str:
-    units = format(alarm["units_at_stake"], ",.0f" if alarm["units_at_stake"] >= 10 else ".2g")
+    units = _amount(alarm["units_at_stake"])
+    worth = f", worth {_amount(alarm['value_at_stake'])}" if pd.notna(alarm.get("value_at_stake")) else ""
     return (
         f"{alarm['unique_id']}: sold {units} {'more' if alarm['direction'] == 'under' else 'fewer'} "
-        f"than forecast since {frequency.label(alarm['since'])} ({alarm['bias_share']:+.0%})"
+        f"than forecast since {frequency.label(alarm['since'])} ({alarm['bias_share']:+.0%}){worth}"
     )
