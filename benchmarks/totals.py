@@ -62,7 +62,9 @@ def load(name: str, data: Path, items: int | None, back: int) -> tuple[Panel, np
 def published(panel: Panel, reconciliation: Reconciliation) -> Forecast:
     final = reconciliation.tournament.distribution
     totals, items = totals_table(panel, reconciliation, final, QUANTILES), forecast_columns(final, QUANTILES)
-    return {name: np.concatenate([totals[name], values]).reshape(-1, HORIZON) for name, values in items.items()}
+    return {
+        name: np.concatenate([totals[name], values]).reshape(-1, HORIZON) for name, values in items.items()
+    }
 
 
 def summed(hierarchy: Hierarchy, items: np.ndarray) -> np.ndarray:
@@ -87,7 +89,9 @@ def peer(panel: Panel, hierarchy: Hierarchy) -> Forecast:
             num_samples=200,
             seed=0,
         )
-    bounds = dict(zip(["lo-95", "lo-80", "hi-80", "hi-95"], np.moveaxis(result["quantiles"], 2, 0), strict=True))
+    bounds = dict(
+        zip(["lo-95", "lo-80", "hi-80", "hi-95"], np.moveaxis(result["quantiles"], 2, 0), strict=True)
+    )
     return {name: np.maximum(values, 0) for name, values in ({"forecast": result["mean"]} | bounds).items()}
 
 
@@ -114,7 +118,9 @@ def timed(what: str) -> Iterator[None]:
     print(f"{what}: {time.process_time() - started:.1f} CPU s", flush=True)
 
 
-def compare(panel: Panel, actual: np.ndarray, tournament: Tournament, settings: ForecastSettings, with_peer: bool) -> None:
+def compare(
+    panel: Panel, actual: np.ndarray, tournament: Tournament, settings: ForecastSettings, with_peer: bool
+) -> None:
     with timed("the groups' tournament and reconciling"):
         reconciliation = reconcile_forecasts(panel, tournament, settings, local_runner())
     hierarchy = reconciliation.hierarchy

@@ -28,7 +28,9 @@ from previsa.tasks.storage.runs import Run
 
 
 @step("Assign groups")
-def assign_groups(history: History, planned: History, plans: Plans, settings: Settings) -> tuple[History, History]:
+def assign_groups(
+    history: History, planned: History, plans: Plans, settings: Settings
+) -> tuple[History, History]:
     """Both histories, with the groups of the items file. Unknown levels and conflicts are refused here."""
     planned, warnings = grouping.with_item_attributes(planned, plans, settings.groups)
     Hierarchy.of(planned.panel, settings.groups)
@@ -89,7 +91,9 @@ def add_up(
     The table `series` is published again if there are unit values to add to it.
     """
     panel = planned.panel
-    unit_values = grouping.from_predecessors(plans.items_by_row(panel)["unit_value"].to_numpy(), panel.ids, plans)
+    unit_values = grouping.from_predecessors(
+        plans.items_by_row(panel)["unit_value"].to_numpy(), panel.ids, plans
+    )
     totals = totals_table(panel, reconciliation, final, settings.quantiles, unit_values)
     record = freshest(monitoring.accuracy).reindex(columns=["unique_id", "ds", "y", "forecast", "mean"])
     # The first release published no mean.

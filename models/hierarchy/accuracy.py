@@ -41,7 +41,9 @@ def published_accuracy(record: pd.DataFrame, ids: np.ndarray, hierarchy: Hierarc
 def scores(basis: str, hierarchy: Hierarchy, groups: np.ndarray, series: np.ndarray) -> pd.DataFrame:
     """basis, level, group and SUMS: a row for each group, and one for all the series."""
     names = {"level": [*hierarchy.levels, SERIES], "group": [*hierarchy.names, ""]}
-    table = pd.DataFrame({"basis": basis} | names | dict(zip(SUMS, np.column_stack([groups, series]), strict=True)))
+    table = pd.DataFrame(
+        {"basis": basis} | names | dict(zip(SUMS, np.column_stack([groups, series]), strict=True))
+    )
     return table[: len(table) * bool(series.any())]
 
 

@@ -60,7 +60,9 @@ def forecast_groups(
     """The groups of `hierarchy` must be sorted by id. The further arguments are those of `hold_tournament`."""
     # Sums are smooth, and the quick models did as well on them as the default's, on tourism_large and M5.
     if not (settings.models or own_models):
-        settings = settings.model_copy(update={"preset": "default" if settings.preset == "thorough" else "fast"})
+        settings = settings.model_copy(
+            update={"preset": "default" if settings.preset == "thorough" else "fast"}
+        )
     sales, links, established = like_for_like(panel, hierarchy)
     tournament = hold_tournament(
         sales, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models

@@ -112,7 +112,9 @@ def _labels(panel: Panel, level: str) -> np.ndarray:
     labels = np.array(["/".join(one) for one in values], object)
     if len(set(labels)) < len(set(values)):
         spelt: dict[str, tuple[str, ...]] = {}
-        twice = next(name for name, one in zip(labels, values, strict=True) if spelt.setdefault(name, one) != one)
+        twice = next(
+            name for name, one in zip(labels, values, strict=True) if spelt.setdefault(name, one) != one
+        )
         raise SettingsError(
             f'Cannot group by "{level}": two different groups would both be called "{twice}", as their values '
             "hold slashes.\nWrite the columns in another order, or rename one of the values."

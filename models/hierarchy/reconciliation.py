@@ -63,10 +63,19 @@ def reconcile_forecasts(
     groups, distinct = None, once.take(once.distinct())
     if settings.groups and len(distinct.names):
         groups = forecast_groups(
-            panel, distinct, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models
+            panel,
+            distinct,
+            settings,
+            run_batches,
+            kept=kept,
+            alarmed=alarmed,
+            afresh=afresh,
+            own_models=own_models,
         )
     # A group of predecessors alone still needs its intervals.
-    learnt_from = replace(once, members=(once.members + hierarchy.members * (once.sizes == 0)[:, None]).tocsr())
+    learnt_from = replace(
+        once, members=(once.members + hierarchy.members * (once.sizes == 0)[:, None]).tocsr()
+    )
     with threadpool_limits(1):  # threaded sums round differently from run to run
         rehearsal = rehearse(tournament, learnt_from, counted, groups)
         distribution = _distribution(panel, tournament, learnt_from, rehearsal)
@@ -86,7 +95,9 @@ def reconcile_forecasts(
     )
 
 
-def _distribution(panel: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal) -> Distribution:
+def _distribution(
+    panel: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal
+) -> Distribution:
     """Learnt from the sums of the members' errors at each origin and step, which hold all their dependence."""
     sales, origins = group_panel(replace(panel, drivers=()), hierarchy), tournament.origins
     # What was launched after an origin is in the group's sales, but is no error of the forecasts made then.

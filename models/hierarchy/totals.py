@@ -44,7 +44,9 @@ def totals_table(
     return table
 
 
-def _columns(reconciliation: Reconciliation, final: Distribution, quantiles: Sequence[float]) -> dict[str, np.ndarray]:
+def _columns(
+    reconciliation: Reconciliation, final: Distribution, quantiles: Sequence[float]
+) -> dict[str, np.ndarray]:
     hierarchy = reconciliation.hierarchy
     total = hierarchy.sum(final.mean)
     moved = reconciliation.distribution.centred(total)

@@ -20,7 +20,10 @@ CELL = ["unique_id", "ds"]
 
 
 def spread_overrides(
-    panel: Panel, overrides: pd.DataFrame, added: pd.DataFrame, outcome: Callable[[pd.DataFrame], Distribution]
+    panel: Panel,
+    overrides: pd.DataFrame,
+    added: pd.DataFrame,
+    outcome: Callable[[pd.DataFrame], Distribution],
 ) -> tuple[pd.DataFrame, list[str]]:
     """`overrides` as ends and plain numbers for the panel's series, and warnings.
 
@@ -78,7 +81,9 @@ def _known_groups(panel: Panel, rows: pd.DataFrame) -> tuple[Hierarchy, pd.DataF
     rows = rows[rows["unique_id"].isin(named)]
     rows = rows.assign(row=pd.Index(hierarchy.ids).get_indexer(rows["unique_id"]))
     unknown = rows["unique_id"][rows["row"] < 0]
-    advice = f"Write the level as in --groups, and the group as in the table totals: {group_id('family', 'F1')}."
+    advice = (
+        f"Write the level as in --groups, and the group as in the table totals: {group_id('family', 'F1')}."
+    )
     warning = f"Overrides of unknown groups are not applied: {_some(unknown)}. {advice}"
     return hierarchy, rows[rows["row"] >= 0], [warning] if len(unknown) else []
 

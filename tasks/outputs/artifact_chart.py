@@ -32,7 +32,11 @@ def total_chart(run: Run, earlier: pd.DataFrame) -> str:
         parts.append(_text(_LEFT - 8, y(level) + 4, f"{level:,.10g}", "end"))
     for period in periods[:: -(-len(periods) // 8)]:
         parts.append(_text(x(period), _HEIGHT - 12, run.frequency.label(period), "middle"))
-    lines = [("Units sold", sold, _INK), ("Sum of means", ahead, _BLUE), ("Earlier forecasts", before, _ORANGE)]
+    lines = [
+        ("Units sold", sold, _INK),
+        ("Sum of means", ahead, _BLUE),
+        ("Earlier forecasts", before, _ORANGE),
+    ]
     for place, (label, totals, colour) in enumerate(line for line in lines if len(line[1])):
         points = [(f"{x(period):.1f}", f"{y(units):.1f}") for period, units in totals.items()]
         path = " ".join(map(",".join, points))

@@ -48,13 +48,17 @@ def _describe_totals(run: Run) -> list[str]:
     how = f"reconciled by {total['method']}" if reconciled else "the sum of the means"
     lines = [f"Total for {run.frequency.label(total['ds'])}, {how}: {_describe_total(total)}"]
     for level in groups["level"][:1]:
-        rows = groups[groups["level"] == level].nlargest(_GROUPS_SHOWN, "value" if "value" in groups else "forecast")
+        rows = groups[groups["level"] == level].nlargest(
+            _GROUPS_SHOWN, "value" if "value" in groups else "forecast"
+        )
         lines += [f"  {level} {row['group']}: {_describe_total(row)}" for _, row in rows.iterrows()]
     return lines
 
 
 def _describe_total(total: pd.Series) -> str:
-    units = f"{_amount(total['forecast'])} units (80%: {_amount(total['lo-80'])} to {_amount(total['hi-80'])})"
+    units = (
+        f"{_amount(total['forecast'])} units (80%: {_amount(total['lo-80'])} to {_amount(total['hi-80'])})"
+    )
     return f"a value of {_amount(total['value'])}, in {units}" if pd.notna(total.get("value")) else units
 
 

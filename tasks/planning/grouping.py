@@ -16,12 +16,16 @@ from previsa.tasks.storage.history import History
 MOVES_SHOWN = 5
 
 
-def with_item_attributes(planned: History, plans: Plans, levels: Collection[str]) -> tuple[History, list[str]]:
+def with_item_attributes(
+    planned: History, plans: Plans, levels: Collection[str]
+) -> tuple[History, list[str]]:
     """With the items file's columns that the levels or the overrides name, and warnings.
 
     The items file is the master: where it gives a value, that replaces the sales' own, unless it is a key.
     """
-    overridden = (parts[0] for name in plans.overrides["unique_id"].unique() if (parts := split_group_id(name)))
+    overridden = (
+        parts[0] for name in plans.overrides["unique_id"].unique() if (parts := split_group_id(name))
+    )
     names = [part.strip() for level in (*levels, *overridden) for part in (level, *level.split("/"))]
     listed = {squeeze(name): values for name, values in plans.item_attributes(planned.panel).items()}
     columns = {name: labels.fillna("").to_numpy(object) for name, labels in planned.attributes.items()}
@@ -30,7 +34,10 @@ def with_item_attributes(planned: History, plans: Plans, levels: Collection[str]
         column = spelt.setdefault(squeeze(name), name)
         if squeeze(name) not in listed or column in planned.keys or name == TOTAL:
             continue
-        given, sold = listed.pop(squeeze(name)), columns.get(column, np.full(len(planned.panel.ids), "", object))
+        given, sold = (
+            listed.pop(squeeze(name)),
+            columns.get(column, np.full(len(planned.panel.ids), "", object)),
+        )
         columns[column] = from_predecessors(np.where(given != "", given, sold), planned.panel.ids, plans)
         if (differs := (sold != "") & (columns[column] != sold)).any():
             warnings.append(
@@ -67,7 +74,9 @@ def members_table(hierarchy: Hierarchy, ids: np.ndarray) -> pd.DataFrame:
 
 def moves(members: pd.DataFrame, earlier: pd.DataFrame) -> pd.DataFrame:
     """level, unique_id, group and group_before, for the series that are in another group than before."""
-    both = members.merge(earlier[["level", "group", "unique_id"]], on=["level", "unique_id"], suffixes=("", "_before"))
+    both = members.merge(
+        earlier[["level", "group", "unique_id"]], on=["level", "unique_id"], suffixes=("", "_before")
+    )
     return both[both["group"] != both["group_before"]]
 
 
@@ -80,6 +89,9 @@ def grouping_warnings(members: pd.DataFrame, moved: pd.DataFrame) -> Iterator[st
             "Give them one in the items file."
         )
     for level, rows in moved.drop_duplicates("unique_id").groupby("level", sort=False):
-        shown = [f'"{row.unique_id}" from {row.group_before} to {row.group}' for row in rows[:MOVES_SHOWN].itertuples()]
+        shown = [
+            f'"{row.unique_id}" from {row.group_before} to {row.group}'
+            for row in rows[:MOVES_SHOWN].itertuples()
+        ]
         more = f" and {len(rows) - MOVES_SHOWN:,} more" if len(rows) > MOVES_SHOWN else ""
         yield f"Series changed their {level}, and took their history with them: {', '.join(shown)}{more}."

@@ -12,7 +12,14 @@ from previsa.errors import DataError
 from previsa.models.hierarchy.groups import split_group_id
 from previsa.models.overrides.adjustments import among, ancestors, override_table
 from previsa.settings import Settings
-from previsa.tasks.planning.columns import CELL, FORECAST_NAMES, Naming, conflicting, date_column, unread_columns
+from previsa.tasks.planning.columns import (
+    CELL,
+    FORECAST_NAMES,
+    Naming,
+    conflicting,
+    date_column,
+    unread_columns,
+)
 from previsa.tasks.planning.override_cells import override_cells, with_group_ids
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import Grid
