@@ -1,4 +1,4 @@
-"""Turns overrides of groups, and changes in percent, into a number for each series."""
+"""Turns the overrides of groups into a number for each series."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -34,14 +34,11 @@ def spread_overrides(
     """
     is_series = overrides["unique_id"].isin(panel.ids)
     for_groups = ~is_series & overrides["unique_id"].map(split_group_id).notna()
-    if not (for_groups | overrides["change"].notna()).any():
+    if not for_groups.any():
         return overrides, []
-    ended = outcome(overrides[is_series & overrides["ds"].isna()])
-    periods, ids = panel.future(ended.steps), pd.Index(panel.ids)
-    plain = overrides[is_series & (overrides["ds"].isna() | overrides["ds"].isin(periods))].copy()
-    changes = plain[plain["change"].notna()]
-    before = ended.point[ids.get_indexer(changes["unique_id"]), periods.get_indexer(changes["ds"])]
-    plain.loc[changes.index, "forecast"] = before * (1 + changes["change"])
+    plain = overrides[is_series]
+    ended = outcome(plain[plain["ds"].isna()])
+    periods = panel.future(ended.steps)
     hierarchy, wanted, warnings = _known_groups(panel, overrides[for_groups & overrides["ds"].isin(periods)])
     if wanted.empty:
         return plain, warnings

@@ -1,4 +1,4 @@
-"""What a row of overrides may say besides a series and a number: a group, and a change in percent."""
+"""What a row of overrides may say besides a series and a number: a group, and its change in percent."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from previsa.models.hierarchy.groups import TOTAL, group_id
+from previsa.models.hierarchy.groups import TOTAL, group_id, split_group_id
 from previsa.tasks.planning.columns import CELL, Naming, conflicting, forecast_cells
 from previsa.tasks.reading.grid import TEXT
 from previsa.tasks.reading.side_files import SideFile
@@ -59,13 +59,14 @@ def _groups(side: SideFile, levels: Sequence[str]) -> tuple[pd.Series, list[str]
 def override_cells(
     side: SideFile, ids: np.ndarray, date: str, value: str | None, change: str | None, naming: Naming
 ) -> pd.DataFrame:
-    """unique_id, ds, forecast and change for each row. A change may also stand under `value`, as +10%."""
+    """unique_id, ds, forecast and change for each row. A group's `value` may be a change, as +10%."""
     shown = [*side.key_columns(naming.keys), date, *filter(None, [value, change])]
     column = value or change
     assert column is not None
     table = side.table
     texts = table.cells[column] if value else pd.Series("", table.cells.index, TEXT)
-    percent = texts.str.endswith("%").to_numpy(bool)
+    groups = np.array([name.startswith("[") and bool(split_group_id(name)) for name in ids], bool)
+    percent = texts.str.endswith("%").to_numpy(bool) & groups
     signed = texts.str.match("[-+\N{MINUS SIGN}]").to_numpy(bool)
     side.reject(percent & ~signed, shown, "a change needs its sign, as +10% or -10%.")
     plain = replace(table, cells=table.cells.assign(**{column: texts.mask(percent, "")}))
@@ -76,6 +77,7 @@ def override_cells(
     if change and (rows := (texts == "").to_numpy(bool)).any():
         cells.loc[rows, "change"] = _changes(side.only(rows), change, shown).to_numpy()
     changed = cells["change"].notna()
+    side.reject(changed & ~groups, shown, "a change is for a group. Give a series its forecast.")
     side.reject(changed & (side.text(date) == ""), shown, "a change needs its period.")
     side.reject(cells["change"] < -1, shown, "a forecast cannot fall by more than 100%.")
     stated = cells[changed | cells["forecast"].notna()].dropna(subset="ds")

@@ -181,7 +181,7 @@ def _ends(side: SideFile, naming: Naming) -> pd.DataFrame:
 
 
 def _refuse_negatives(side: SideFile, numbers: pd.DataFrame, column: str, naming: Naming) -> None:
-    problem = "a forecast cannot be negative. Write a change as text, as -10% (in a spreadsheet, '-10%)."
+    problem = "a forecast cannot be negative. Only a group takes a change: -10%, or in a spreadsheet '-10%."
     side.reject(numbers["forecast"] < 0, [*side.key_columns(naming.keys), column], problem)
 
 

@@ -11,12 +11,12 @@ SUMMING = np.vstack([MEMBERS, np.eye(12)])
 
 
 def problem(seed=0, level=100):
-    """Base forecasts that do not add up, and errors with a common part and a mean of zero."""
+    """Base forecasts that do not add up, and errors with a common part and next to no mean."""
     random = np.random.default_rng(seed)
     base = SUMMING @ (level * random.lognormal(0, 1, (12, 5))) * random.uniform(0.6, 1.4, (20, 5))
     errors = SUMMING @ (random.standard_normal((12, 30)) + random.standard_normal(30))
     errors += random.standard_normal((20, 30))
-    return base, errors - errors.mean(axis=1, keepdims=True)
+    return base, errors - errors.mean(axis=1, keepdims=True) + 1e-5  # the peer refuses a mean of exactly 0
 
 
 def ours(base, deviation, *correlation):

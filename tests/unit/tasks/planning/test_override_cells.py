@@ -46,8 +46,8 @@ def brief(overrides):
         ),
         ("family,2024-05,2024-06\nF1,+10%,900\n", [(FAMILY, 5, "+10%"), (FAMILY, 6, 900)]),
         (
-            "unique_id,ds,forecast\n[family=F1],2024-05,900\nA,2024-05,-5%\n",
-            [("A", 5, "-5%"), (FAMILY, 5, 900)],
+            "unique_id,ds,forecast\n[family=F1],2024-05,900\nA,2024-05,5\n",
+            [("A", 5, 5), (FAMILY, 5, 900)],
         ),
         ("product,family,month,forecast\nA,F1,2024-05,7\n,F1,2024-05,900\n", [("A", 5, 7), (FAMILY, 5, 900)]),
         (
@@ -83,6 +83,7 @@ def test_the_overrides_table_can_be_given_back():
         ("family,month,change\nF1,2024-05,-120%\n", "more than 100%"),
         ("family,month,change\nF1,2024-05,+5%\nF2,,+5%\n", "needs its period"),
         ("family,month,forecast\nF1,2024-05,+10%\nF1,2024-05,10\n", "Keep one"),
+        ("product,month,change\nA,2024-05,+5%\n", "a change is for a group"),
         ("family,phase_out\nF1,2024-05-01\n", "for one item, not a group"),
         ("product,family,month,forecast\n,F1,2024-05,7\n,,2024-05,9\n", "name no series"),
     ],
