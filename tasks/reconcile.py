@@ -1,5 +1,6 @@
 """The steps that put the series in groups, make their forecasts add up, and sum the totals."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +12,8 @@ from previsa.models.hierarchy.accuracy import accuracy_tables, published_accurac
 from previsa.models.hierarchy.groups import Hierarchy, group_id
 from previsa.models.hierarchy.reconciliation import Reconciliation, reconcile_forecasts
 from previsa.models.hierarchy.totals import totals_table
-from previsa.models.overrides.adjustments import ancestors
 from previsa.models.overrides.spreading import refuse_conflicts
+from previsa.models.overrides.successors import ancestors
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.distribution import Distribution
@@ -43,37 +44,45 @@ def assign_groups(
 def reconcile(
     planned: History,
     tournament: Tournament,
+    further: Mapping[int, Tournament],
     plans: Plans,
     monitoring: Monitoring,
     previous: Run | None,
     settings: Settings,
     run_batches: BatchRunner,
-) -> tuple[Reconciliation, Output]:
+) -> tuple[Reconciliation, Mapping[int, Tournament], Output]:
+    """The `further` tournaments, which orders are read from, come back reconciled too."""
     panel = planned.panel
     members = grouping.members_table(Hierarchy.of(panel, settings.groups), panel.ids)
-    had_groups = previous is not None and "members" in previous.table_names
-    moved = grouping.moves(members, previous.table("members") if previous and had_groups else members[:0])
-    reshaped = members[members["unique_id"].isin(plans.reshaped)]
+    earlier = previous.table("members") if previous and "members" in previous.table_names else members[:0]
+    moved, reshaped = grouping.moves(members, earlier), members[members["unique_id"].isin(plans.reshaped)]
     regrouped = [moved, moved.assign(group=moved["group_before"]), reshaped]
-    reconciliation = reconcile_forecasts(
-        panel,
-        tournament,
-        settings,
-        run_batches,
-        # Later successors come last, so each item maps to the end of its line.
-        heirs={old: heir for heir, older in ancestors(plans.overrides).items() for old in older},
-        kept=previous.state("groups") if previous else None,
-        alarmed=monitoring.review.alarmed if settings.repair else {},
-        afresh={name for rows in regrouped for name in map(group_id, rows["level"], rows["group"])},
-    )
+    by_horizon = {
+        horizon: reconcile_forecasts(
+            panel,
+            one,
+            settings.model_copy(update={"horizon": horizon}),
+            run_batches,
+            # Later successors come last, so each item maps to the end of its line.
+            heirs={old: heir for heir, older in ancestors(plans.overrides).items() for old in older},
+            kept=previous.state(f"groups_{horizon}") if previous else None,
+            alarmed=monitoring.review.alarmed if settings.repair else {},
+            afresh={name for rows in regrouped for name in map(group_id, rows["level"], rows["group"])},
+        )
+        for horizon, one in {settings.horizon: tournament, **(further if settings.groups else {})}.items()
+    }
+    output = Output()
+    for horizon, reconciled in by_horizon.items():
+        output |= Output(state=prefixed(f"groups_{horizon}", reconciled.state))
+    published = by_horizon.pop(settings.horizon)
     if settings.groups:
-        groups = counted(len(reconciliation.hierarchy.names), "group")
-        log.info("Totals: %s, reconciled by %s", groups, reconciliation.method)
-    return reconciliation, Output(
-        tables={"members": members, "reconciliation": reconciliation.methods},
-        state=prefixed("groups", reconciliation.state),
-        warnings=[*grouping.grouping_warnings(members, moved), *reconciliation.warnings],
-    )
+        further = {horizon: one.tournament for horizon, one in by_horizon.items()}
+        log.info(
+            "Totals: %s, reconciled by %s", counted(len(published.hierarchy.names), "group"), published.method
+        )
+    tables = {"members": members, "reconciliation": published.methods}
+    warnings = [*grouping.grouping_warnings(members, moved), *published.warnings]
+    return published, further, output | Output(tables, warnings=warnings)
 
 
 @step("Add up")

@@ -54,7 +54,9 @@ def spread_overrides(
         warnings += notes
     cells = np.nonzero(reasons != "")
     spread = {"unique_id": panel.ids[cells[0]], "ds": periods[cells[1]], "reason": reasons[cells]}
-    numbers = override_table(pd.DataFrame(spread | {"forecast": own.with_mean(means).point[cells]}))
+    # A forecast of zero gives no ratio to move by, so there the number is taken for the mean.
+    points = np.where(own.point == 0, means, own.with_mean(means).point)
+    numbers = override_table(pd.DataFrame(spread | {"forecast": points[cells]}))
     parts = [part for part in (plain, numbers) if len(part)]
     return override_table(pd.concat(parts) if parts else None), warnings
 

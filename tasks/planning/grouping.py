@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.hierarchy.groups import NO_VALUE, TOTAL, Hierarchy, split_group_id
-from previsa.models.overrides.adjustments import ancestors
+from previsa.models.overrides.successors import ancestors
 from previsa.tasks.planning.plans import Plans
 from previsa.tasks.planning.review import some_names
 from previsa.tasks.reading.vocabulary import squeeze

@@ -10,7 +10,8 @@ import pandas as pd
 
 from previsa.errors import DataError
 from previsa.models.hierarchy.groups import split_group_id
-from previsa.models.overrides.adjustments import among, ancestors, override_table
+from previsa.models.overrides.adjustments import among, override_table
+from previsa.models.overrides.successors import ancestors
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import (
     CELL,
