@@ -44,7 +44,7 @@ Forecast = dict[str, np.ndarray]
 
 
 def load(name: str, data: Path, items: int | None, back: int) -> tuple[Panel, np.ndarray]:
-    """The panel without its last `back` years, and the year that follows. `items` are taken in every store."""
+    """The panel without its last `back` years, and the year that follows. Each item is in every store."""
     first, second = KEYS[name]
     columns = sorted({first, second, *(part for level in LEVELS[name] for part in level.split("/"))})
     sales = pd.read_parquet(data / f"{name}.parquet", columns=[*columns, "ds", "y"])

@@ -121,6 +121,6 @@ def _unvalued(ids: np.ndarray, units: np.ndarray, unit_values: np.ndarray) -> li
     if not missing.any():
         return []
     return [
-        f"Series with no unit_value, {units[missing].sum() / units.sum():.1%} of the units forecast, are left out "
-        f"of the totals' value: {some_names(pd.Series(ids[missing]))}."
+        f"Series with no unit_value, {units[missing].sum() / units.sum():.1%} of the units forecast, "
+        f"are left out of the totals' value: {some_names(pd.Series(ids[missing]))}."
     ]

@@ -57,7 +57,7 @@ def forecast_groups(
     afresh: Collection[str] = (),
     own_models: Sequence[Any] = (),
 ) -> GroupForecasts:
-    """The groups of `hierarchy` must be sorted by id. The further arguments are those of `hold_tournament`."""
+    """`hierarchy` must be sorted by id. The further arguments are those of `hold_tournament`."""
     # Sums are smooth, and the quick models did as well on them as the default's, on tourism_large and M5.
     if not (settings.models or own_models):
         settings = settings.model_copy(

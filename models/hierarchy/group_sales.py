@@ -8,7 +8,7 @@ from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.panel import Driver, Panel
 from previsa.models.panel.arrays import ratio
 
-# With less of a group's usual volume on the shelf, its demand is left unknown and not scaled up from the rest.
+# With less of a group's usual volume on the shelf, its demand is unknown, and not scaled up from the rest.
 LEAST_AVAILABLE = 0.5
 CHUNK_PERIODS = 64
 

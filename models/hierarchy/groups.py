@@ -116,7 +116,7 @@ def _labels(panel: Panel, level: str) -> np.ndarray:
             name for name, one in zip(labels, values, strict=True) if spelt.setdefault(name, one) != one
         )
         raise SettingsError(
-            f'Cannot group by "{level}": two different groups would both be called "{twice}", as their values '
-            "hold slashes.\nWrite the columns in another order, or rename one of the values."
+            f'Cannot group by "{level}": two different groups would both be called "{twice}", as their '
+            "values hold slashes.\nWrite the columns in another order, or rename one of the values."
         )
     return labels

@@ -98,7 +98,7 @@ def reconcile_forecasts(
 def _distribution(
     panel: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal
 ) -> Distribution:
-    """Learnt from the sums of the members' errors at each origin and step, which hold all their dependence."""
+    """Learnt from the sums of the members' errors in the backtest, which hold all their dependence."""
     sales, origins = group_panel(replace(panel, drivers=()), hierarchy), tournament.origins
     # What was launched after an origin is in the group's sales, but is no error of the forecasts made then.
     paths = origins.actuals(sales.observed) - rehearsal.errors

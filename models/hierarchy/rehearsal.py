@@ -40,7 +40,8 @@ def rehearse(
     levels = np.array([hierarchy.levels == level for level in dict.fromkeys(hierarchy.levels)], float)
     losses, scored = np.zeros((len(methods), len(levels) + 1, *shape)), np.zeros(shape, bool)
     paths, errors = np.full((2, len(hierarchy.names), *shape), np.nan)
-    sold, item_errors, past = np.zeros(len(counted)), np.zeros((2, len(counted))), []
+    sold, item_errors = np.zeros(len(counted)), np.zeros((2, len(counted)))
+    past: list[np.ndarray] = []
     for origin in range(len(origins)):
         present, launched = origin == len(origins) - 1, ~np.isnan(tournament.paths[:, origin, :1])
         own = tournament.distribution if present else tournament.distribution_at(origin)
@@ -96,7 +97,7 @@ def _steps(base: BaseForecasts, steps: np.ndarray) -> BaseForecasts:
 
 
 def _first_scores(base: BaseForecasts, actual: np.ndarray) -> np.ndarray:
-    """(groups + items,): the first step's errors over their deviations. An unknown sale is taken as forecast."""
+    """(groups + items,): the first step's errors over their deviations. An unknown sale has none."""
     demand = np.where(np.isnan(actual), base.items[:, 0], actual)
     errors = np.concatenate([base.members @ demand, demand]) - base.means[:, 0]
     return ratio(errors, base.deviations[:, 0], 0).clip(-LARGEST_SCORE, LARGEST_SCORE)

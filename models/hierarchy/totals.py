@@ -74,8 +74,8 @@ def _deviations(reconciliation: Reconciliation, final: Distribution) -> np.ndarr
 
         S² = (1 - r) sum of s² + r (sum of s)²
 
-    and the same equation gives it back for the new s. r is at most 1. Where members make up for each other, r is
-    taken as 0 and their sum keeps its share of the variance that independent ones would have.
+    and the same equation gives it back for the new s. r is at most 1. Where members make up for each other,
+    r is taken as 0 and their sum keeps its share of the variance that independent ones would have.
     """
     learnt = reconciliation.distribution.scale**2
     apart, together = _variances(reconciliation.learnt_from, reconciliation.tournament.distribution.scale)

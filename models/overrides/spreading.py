@@ -13,7 +13,7 @@ from previsa.models.overrides.adjustments import among, override_table
 from previsa.models.panel import Panel
 from previsa.models.uncertainty.distribution import Distribution
 
-# A spreadsheet stores +10% as 0.1. A number up to this, and under this share of the forecast, is taken for one.
+# A spreadsheet stores +10% as 0.1. A number this small, and this small a share of the forecast, may be that.
 LARGEST_PERCENTAGE, TINY_SHARE = 2.0, 0.01
 NAMES_SHOWN = 5
 CELL = ["unique_id", "ds"]
@@ -100,10 +100,11 @@ def _refuse_percentages(panel: Panel, wanted: pd.DataFrame, usual: pd.Series) ->
     doubtful = (number > 0) & (number <= LARGEST_PERCENTAGE) & (number < TINY_SHARE * usual)
     if doubtful.any():
         row = wanted[doubtful].iloc[0]
+        typed = row["forecast"]
         raise DataError(
-            f"The override of {row['unique_id']} for {panel.frequency.label(row['ds'])} is {row['forecast']:g}, "
-            f"and its forecast {usual[row.name]:,.0f}. A spreadsheet stores {row['forecast']:+.0%} as that number.\n"
-            f"Nothing was published. Type a change as text, as '{row['forecast']:+.0%}, or the total itself."
+            f"The override of {row['unique_id']} for {panel.frequency.label(row['ds'])} is {typed:g}, and "
+            f"its forecast {usual[row.name]:,.0f}. A spreadsheet stores {typed:+.0%} as that number.\n"
+            f"Nothing was published. Type a change as text, as '{typed:+.0%}, or the total itself."
         )
 
 
@@ -120,7 +121,8 @@ class _Plan:
 
     def spread(self, added: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, list[str]]:
         """Each series' value, the reason if a group moved it, and warnings."""
-        ids, wanted, warnings = pd.Index(self.panel.ids), self.wanted, []
+        ids, wanted = pd.Index(self.panel.ids), self.wanted
+        warnings: list[str] = []
         own = self.plain[self.plain["ds"] == self.period]
         ends = self.plain[self.plain["ds"].isna() & ~(self.plain["phase_out"] > self.period)]
         settled, on_sale = ids.isin(own["unique_id"]), ~ids.isin(ends["unique_id"])
@@ -154,7 +156,8 @@ class _Plan:
         change = "" if np.isnan(row["change"]) else f" ({row['change']:+.0%})"
         return (
             f"Overrides conflict in {self.panel.frequency.label(self.period)}: {row['unique_id']} is to sell "
-            f"{row['total']:,.10g}{change}, but those of {_some(rivals['unique_id'])} bring it to {reached:,.10g}."
+            f"{round(row['total'], 2):,.12g}{change}, but those of {_some(rivals['unique_id'])} bring it to "
+            f"{round(reached, 2):,.12g}."
         )
 
 
