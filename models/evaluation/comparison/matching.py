@@ -27,8 +27,16 @@ def fair_origin(accuracy: pd.DataFrame, theirs: Mapping[str, pd.DataFrame]) -> p
     return before.max() if len(before) else origins.min()
 
 
-def match(ours: Mapping[str, pd.DataFrame], theirs: Mapping[str, pd.DataFrame], sales: pd.DataFrame) -> Match:
-    """Each contestant has one row of unique_id, ds and forecast a cell. They keep their order, ours first."""
+def match(
+    ours: Mapping[str, pd.DataFrame],
+    theirs: Mapping[str, pd.DataFrame],
+    sales: pd.DataFrame,
+    unavailable: pd.DataFrame,
+) -> Match:
+    """Each contestant has one row of unique_id, ds and forecast a cell. They keep their order, ours first.
+
+    The sales of the `unavailable` cells are only a lower bound on demand, and score nobody.
+    """
     (lead, first), *more = ours.items()
     contestants = {lead: first, **theirs, **dict(more)}
     wide = pd.concat({name: rows.set_index(CELL)["forecast"] for name, rows in contestants.items()}, axis=1)
@@ -41,6 +49,7 @@ def match(ours: Mapping[str, pd.DataFrame], theirs: Mapping[str, pd.DataFrame], 
     reasons = {
         "unknown series": ~cells["unique_id"].isin(sales["unique_id"].unique()).to_numpy(),
         "no actual sales yet": pd.isna(y),
+        "not fully available": wide.index.isin(unavailable.set_index(CELL).index),
         "no forecast of ours": wide[lead].isna().to_numpy(),
         "no forecast of theirs": ~given.all(axis=1),
     }

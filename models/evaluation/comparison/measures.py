@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.evaluation.comparison.anova import RepeatedMeasures, repeated_measures, t_interval
+from previsa.models.evaluation.comparison.chance import mean_gap
 
 POINTS = (5, 3, 1)  # for first, second and third place; later places get none
 MEASURES = ["wape", "mae", "median_ae", "mape", "bias"]
@@ -64,6 +65,14 @@ def paired_gaps(errors: pd.DataFrame) -> pd.DataFrame:
     sold = errors["sold"].sum() / totals.size  # by a series, on average
     gaps = totals.iloc[:, 1:].rsub(totals.iloc[:, 0], axis=0) / (sold or np.nan)
     rows = [(name, *t_interval(gap.dropna().to_numpy())) for name, gap in gaps.items()]
+    return pd.DataFrame(rows, columns=["against", "difference", "low", "high", "p"])
+
+
+def leads(errors: pd.DataFrame) -> pd.DataFrame:
+    """As `paired_gaps`, but allowing also for what the series of one period share."""
+    absolute = errors.pivot(index=["unique_id", "ds"], columns="contestant", values="absolute")
+    gaps = absolute.iloc[:, 1:].rsub(absolute.iloc[:, 0], axis=0) / (errors["sold"].mean() or np.nan)
+    rows = [(name, *mean_gap(gap.dropna().rename("gap").reset_index())) for name, gap in gaps.items()]
     return pd.DataFrame(rows, columns=["against", "difference", "low", "high", "p"])
 
 

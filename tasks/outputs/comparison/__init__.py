@@ -40,7 +40,8 @@ def compare_forecasts(
     if statistical:
         ours[STATISTICAL] = chosen[CELL].assign(forecast=chosen["statistical"])
     sales = run.table("sales")
-    matched = match(ours, theirs, sales)
+    unavailable = run.table("lost_sales", CELL) if "lost_sales" in run.table_names else sales[CELL][:0]
+    matched = match(ours, theirs, sales, unavailable)
     if matched.scored.empty:
         raise DataError(
             "\n".join(

@@ -10,6 +10,7 @@ import pandas as pd
 from previsa.console import counted
 from previsa.models.evaluation.comparison import measures
 from previsa.models.evaluation.comparison.anova import SIGNIFICANCE, OneWay, RepeatedMeasures, one_way
+from previsa.models.evaluation.comparison.chance import ENOUGH_PERIODS
 from previsa.models.panel.periods import Frequency
 
 OURS, STATISTICAL = "previsa", "previsa_statistical"
@@ -39,6 +40,10 @@ class Comparison:
         return measures.paired_gaps(self.errors)
 
     @cached_property
+    def leads(self) -> pd.DataFrame:
+        return measures.leads(self.errors)
+
+    @cached_property
     def anova(self) -> OneWay | None:
         return one_way(measures.by_series(self.errors, "relative"))
 
@@ -58,13 +63,17 @@ class Comparison:
         )
         if math.isclose(ours["mae"], theirs["mae"]):
             return f"Previsa and {rival} were equally accurate ({figures})."
-        p = self.gaps.set_index("against").loc[rival, "p"] * len(rivals)
+        p = self.leads.set_index("against").loc[rival, "p"] * len(rivals)
+        periods = self.errors["ds"].nunique()
+        few = f"too few periods to tell ({counted(periods, self.frequency.noun)})"
         if math.isnan(p):
-            doubt = "but there is too little here to rule out chance"
-        else:
-            doubt = (
-                "and the gap is too wide to be chance" if p < SIGNIFICANCE else "but the gap could be chance"
+            doubt = "but there is too little here to rule out chance" + f": {few}" * (
+                periods < ENOUGH_PERIODS
             )
+        elif p < SIGNIFICANCE:
+            doubt = "and the gap is too wide to be chance"
+        else:
+            doubt = "but " + f"with {few}, " * (periods < ENOUGH_PERIODS) + "the gap could be chance"
         side = "more" if ours["mae"] < theirs["mae"] else "less"
         return f"Previsa was {side} accurate than {rival} ({figures}), {doubt}."
 
@@ -89,6 +98,7 @@ class Comparison:
                 },
                 "intervals": self.intervals,
                 "gaps": self.gaps,
+                "leads": self.leads,
                 "anova": anova and {"f": anova.f, "df": anova.df, "p": anova.p},
                 "tukey": anova and anova.tukey,
                 "repeated_measures": repeated and vars(repeated),

@@ -57,7 +57,8 @@ def _breakdowns(comparison: Comparison) -> Iterator[str]:
 
 def _tests(comparison: Comparison) -> Iterator[str]:
     yield f"95% t intervals over the series\n{_table(comparison.intervals)}"
-    yield f"Our WAPE minus theirs, paired by series\n{_table(comparison.gaps)}"
+    yield f"Our WAPE minus theirs, allowing for what series and periods share\n{_table(comparison.leads)}"
+    yield "The tests below take series as independent: a period that surprised all makes them too sure."
     if anova := comparison.anova:
         heading = f"ANOVA on ln MAPE: F{anova.df} = {anova.f:.3f}, p = {anova.p:.3f}. Tukey's test"
         yield f"{heading}\n{_table(anova.tukey)}"

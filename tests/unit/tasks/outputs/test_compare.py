@@ -23,7 +23,7 @@ COLUMNS = ["unique_id", "ds", "forecast"]
 def compare(previsa_cli):
     """Publishes `ours` (unique_id, ds, forecast, and origin if not April) where 100 were always sold."""
 
-    def call(ours, theirs, *flags):
+    def call(ours, theirs, *flags, **tables):
         accuracy = ours.assign(y=100.0, origin=ours.get("origin", APRIL), statistical=90.0)
         accuracy["step"] = MONTHLY.distance(accuracy["origin"], accuracy["ds"])
         ids = pd.DataFrame({"unique_id": ours["unique_id"].unique()})
@@ -31,7 +31,7 @@ def compare(previsa_cli):
         series = ids.assign(site=ids["unique_id"].str[0].str.lower())
         workspace = Workspace.open_or_create(Path("previsa-data"))
         path = workspace.next_run_path()
-        output = Output({"accuracy": accuracy, "sales": sales, "series": series})
+        output = Output({"accuracy": accuracy, "sales": sales, "series": series} | tables)
         manifest = {"id": path.name, "origin": str(JULY), "frequency": "monthly", "keys": ["product"]}
         workspace.make_current(Run.write(path, output, manifest))
         for name, rows in theirs.items():
@@ -188,3 +188,15 @@ def test_what_cannot_be_compared_is_explained(compare, theirs, flags, status, sa
 def test_abc_classes_split_the_volume_at_80_and_95_percent():
     volumes = pd.Series({"a": 4, "b": 70, "c": 0, "d": 15, "e": 11})
     assert abc_classes(volumes).tolist() == ["C", "A", "C", "A", "B"]
+
+
+def test_a_period_short_of_stock_is_left_out_by_name(compare):
+    ours, theirs = table(("A", MAY, 90)), table(("A", MAY, 80), ("A", JUNE, 0))
+    result = compare(ours, {"firm": theirs}, "--json", lost_sales=theirs[1:])
+    assert list(result["left_out"]) == ["not fully available"]
+    assert result["wape"]["firm"] == pytest.approx(0.2)
+
+
+def test_one_month_is_too_few_to_tell_however_many_series_agree(compare):
+    ours, theirs = (noisy(deviation, 0, series=200).query("ds == @MAY") for deviation in (3, 30))
+    assert "too few periods to tell (1 month)" in compare(ours, {"firm": theirs}, "--json")["verdict"]
