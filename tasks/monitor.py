@@ -26,7 +26,7 @@ _ALARMS_IN_EVENT = 10
 class Monitoring:
     review: Review
     members: pd.DataFrame
-    issued: pd.DataFrame
+    pending: pd.DataFrame  # published forecasts that have not met their sales
     output: Output
 
     @property
@@ -34,13 +34,32 @@ class Monitoring:
         return self.output.tables["accuracy"]
 
 
+class _StoredRecord:
+    """All that the runs up to one have published. It is long, so it is read a column at a time."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._pending = run, run.state("record")["issued"]
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if "mean" not in self._pending:
+            # Format 1 kept no mean, and kept the scored forecasts here as well.
+            return self._pending["forecast" if name == "mean" else name]
+        return pd.concat([self._run.table("accuracy", [name])[name], self._pending[name]], ignore_index=True)
+
+
 @step("Monitor")
-def monitor(history: History, previous: Run | None, settings: Settings) -> Monitoring:
+def monitor(
+    history: History, previous: Run | None, settings: Settings, items: pd.DataFrame | None = None
+) -> Monitoring:
+    """Where `items` have a unit_value, it ranks the alarms."""
     panel, members = history.panel, memberships(history.attributes)
-    issued = previous.state("record")["issued"] if previous else track_record.nothing_issued()
-    accuracy = track_record.score(issued, panel)
     state = previous.state("monitor") if previous else {}
-    reviewed = review(panel, members, state, settings)
+    values = (
+        None if items is None else items.set_index("unique_id")["unit_value"].reindex(panel.ids).to_numpy()
+    )
+    reviewed = review(panel, members, state, settings, values)
+    issued = _StoredRecord(previous) if previous else track_record.nothing_issued()
+    accuracy, pending = track_record.settle(issued, panel)
     standing = reviewed.alarms[reviewed.alarms["run_origin"] == panel.origin]
     scored = track_record.summarise(track_record.freshest(accuracy[accuracy["ds"] == panel.origin]))
     if scored:
@@ -53,14 +72,22 @@ def monitor(history: History, previous: Run | None, settings: Settings) -> Monit
     output = Output(
         tables={
             "accuracy": accuracy,
-            "signals": reviewed.signals,
+            "signals": _all_signals(reviewed, previous),
             "alarms": reviewed.alarms,
             "withdrawn_alarms": reviewed.withdrawn,
         },
         metrics={"alarms": standing["unique_id"].nunique(), **scored},
         warnings=_warnings(history, previous, reviewed, state),
     )
-    return Monitoring(reviewed, members, issued, output)
+    return Monitoring(reviewed, members, pending, output)
+
+
+def _all_signals(reviewed: Review, previous: Run | None) -> pd.DataFrame:
+    if previous is None or reviewed.reviewed_after == pd.Timestamp.min:
+        return reviewed.signals
+    earlier = previous.table("signals", list(reviewed.signals))
+    signals = pd.concat([earlier[earlier["ds"] <= reviewed.reviewed_after], reviewed.signals])
+    return signals.take(pd.factorize(signals["unique_id"], sort=True)[0].argsort(kind="stable"))
 
 
 def _warnings(
@@ -85,7 +112,7 @@ def record_forecasts(
     """What the next run will hold its sales against."""
     watched = next_state(monitoring.review, tournament, forecasts, panel, monitoring.members)
     one_step = tournament.backtest.loc[tournament.backtest["step"] == 1, ["unique_id", "ds", "y", "forecast"]]
-    record = {"issued": track_record.issue(monitoring.issued, forecasts, panel), "backtest": one_step}
+    record = {"issued": track_record.issue(monitoring.pending, forecasts, panel), "backtest": one_step}
     return Output(state=prefixed("record", record) | prefixed("monitor", watched))
 
 

@@ -1,4 +1,9 @@
-"""Every forecast that was published, and how it turned out."""
+"""Every forecast that was published, and how it turned out.
+
+Each one is in the accuracy table once it has met its sales, and among the pending until then.
+"""
+
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,8 +16,14 @@ ISSUED_COLUMNS = {
     "origin": "datetime64[ns]",
     "ds": "datetime64[ns]",
     "step": "int64",
-    **dict.fromkeys(["forecast", *INTERVALS, "statistical", "naive", "seasonal_naive"], "float64"),
+    **dict.fromkeys(["forecast", *INTERVALS, "statistical", "naive", "seasonal_naive", "mean"], "float64"),
 }
+
+
+class Issued(Protocol):
+    """ISSUED_COLUMNS by name: a frame, or something that reads a long record one column at a time."""
+
+    def __getitem__(self, name: str, /) -> pd.Series: ...
 
 
 def nothing_issued() -> pd.DataFrame:
@@ -22,7 +33,7 @@ def nothing_issued() -> pd.DataFrame:
 def issue(earlier: pd.DataFrame, forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """Adds a run's forecasts to the record. They replace any made from the same origin, or a later one."""
     horizon, season = len(forecasts) // len(panel.ids), panel.frequency.season_length
-    history = np.maximum(panel.values, 0)
+    history = np.maximum(panel.values[:, -season:], 0)
     last_season = np.pad(history, ((0, 0), (season, 0)), constant_values=np.nan)[:, -season:]
     seasonal = last_season[:, np.arange(horizon) % season]
     latest = forecasts.assign(
@@ -34,12 +45,31 @@ def issue(earlier: pd.DataFrame, forecasts: pd.DataFrame, panel: Panel) -> pd.Da
     return pd.concat([earlier[earlier["origin"] < panel.origin], latest], ignore_index=True)
 
 
-def score(issued: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """The accuracy table: each published forecast beside the actual as it is known now."""
-    scored = issued.merge(panel.to_frame(), on=["unique_id", "ds"], validate="many_to_one")
-    first = ["unique_id", "ds", "step", "y", "forecast"]
-    scored = scored[first + [name for name in scored if name not in first]]
-    return scored.sort_values(["unique_id", "ds", "step"], ignore_index=True)
+def settle(issued: Issued, panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The accuracy table, with the actuals as they are known now, and the forecasts that are still pending.
+
+    A period that was not fully available stays pending: its sales do not say how far off we were.
+    """
+    codes, ids = pd.factorize(issued["unique_id"])
+    ids = np.asarray(ids, object)
+    rows = pd.Index(panel.ids).get_indexer(ids)[codes]
+    columns = panel.periods.get_indexer(issued["ds"])
+    actual = np.where((rows >= 0) & (columns >= 0), panel.observed[rows, columns], np.nan)
+    waiting, met = np.flatnonzero(np.isnan(actual)), np.flatnonzero(~np.isnan(actual))
+    met = met[_order(rows[met], columns[met], issued["step"].to_numpy()[met])]
+    accuracy, pending = {"unique_id": ids[codes[met]], "y": actual[met]}, {"unique_id": ids[codes[waiting]]}
+    del codes, rows, columns, actual
+    for name in list(ISSUED_COLUMNS)[1:]:
+        values = issued[name].to_numpy(ISSUED_COLUMNS[name])
+        accuracy[name], pending[name] = values[met], values[waiting]
+    names = dict.fromkeys(["unique_id", "ds", "step", "y", "forecast", *ISSUED_COLUMNS])
+    return pd.DataFrame({name: accuracy[name] for name in names}, copy=False), pd.DataFrame(
+        pending, copy=False
+    )
+
+
+def score(issued: Issued, panel: Panel) -> pd.DataFrame:
+    return settle(issued, panel)[0]
 
 
 def summarise(accuracy: pd.DataFrame) -> dict[str, float]:
@@ -59,10 +89,19 @@ def summarise(accuracy: pd.DataFrame) -> dict[str, float]:
 
 def freshest(accuracy: pd.DataFrame) -> pd.DataFrame:
     """For each series and period, the last forecast published before it."""
-    return accuracy.sort_values(["unique_id", "ds", "step"]).drop_duplicates(["unique_id", "ds"])
+    rows, columns = (pd.factorize(accuracy[name], sort=True)[0] for name in ("unique_id", "ds"))
+    order = _order(rows, columns, accuracy["step"].to_numpy())
+    first = (np.diff(rows[order], prepend=-1) != 0) | (np.diff(columns[order], prepend=-1) != 0)
+    return accuracy.take(order[first])
 
 
 def accuracy_by_period(accuracy: pd.DataFrame) -> pd.DataFrame:
     rows = [{"ds": period, **summarise(group)} for period, group in freshest(accuracy).groupby("ds")]
     measures = ["wape", "wape_seasonal_naive", "bias", "coverage_80", "coverage_95"]
     return pd.DataFrame(rows, columns=["ds", *measures]).dropna()
+
+
+def _order(rows: np.ndarray, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """By series, period and step. A stable sort on one key takes linear time on what is mostly in order."""
+    key = (rows * (columns.max(initial=0) + 1) + columns) * (steps.max(initial=0) + 1) + steps
+    return np.argsort(key, kind="stable")

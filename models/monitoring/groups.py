@@ -1,6 +1,10 @@
 """The total, and the families of series that share a key or an attribute."""
 
+from dataclasses import dataclass
+
+import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 TOTAL = "[total]"
 
@@ -19,10 +23,35 @@ def memberships(attributes: pd.DataFrame) -> pd.DataFrame:
     return members[members.duplicated("group", keep=False)].reset_index(drop=True)
 
 
-def sum_by_group(
-    rows: pd.DataFrame, members: pd.DataFrame, by: list[str], columns: list[str]
-) -> pd.DataFrame:
-    """The sums of `columns` over each group's series, with the group's name as unique_id."""
-    joined = rows[["unique_id", *by, *columns]].merge(members, on="unique_id")
-    sums = joined.groupby(["group", *by], as_index=False)[columns].sum()
-    return sums.rename(columns={"group": "unique_id"})
+@dataclass(frozen=True)
+class Watched:
+    """The rows of monitoring's matrices: the panel's series, then the groups."""
+
+    ids: pd.Index
+    summing: csr_array  # (group, series)
+
+    @classmethod
+    def of(cls, series: np.ndarray, members: pd.DataFrame) -> "Watched":
+        rows, groups = pd.factorize(members["group"], sort=True)
+        columns = pd.Index(series).get_indexer(members["unique_id"])
+        summing = csr_array((np.ones(len(rows)), (rows, columns)), (len(groups), len(series)))
+        return cls(pd.Index([*series, *groups], dtype=object), summing)
+
+    @property
+    def series(self) -> int:
+        return self.summing.shape[1]
+
+    @property
+    def levels(self) -> np.ndarray:
+        groups = ["total" if name.startswith(TOTAL) else "group" for name in self.ids[self.series :]]
+        return np.array(["series"] * self.series + groups, object)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """(group, period) from (series, period), over the members that have a value; NaN where none has."""
+        known = ~np.isnan(values)
+        return np.where(self.summing @ known > 0, self.summing @ np.where(known, values, 0), np.nan)
+
+    def rows(self, ids: pd.Series) -> np.ndarray:
+        """-1 for what is not watched."""
+        codes, names = pd.factorize(ids)
+        return self.ids.get_indexer(np.asarray(names, object))[codes]

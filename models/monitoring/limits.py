@@ -6,6 +6,7 @@ A constant limit would be deaf after each restart, and then too eager.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,11 @@ from scipy import linalg, special, stats
 from previsa.models.monitoring.signals import SIGNALS, Constants, Tracker
 
 # Errors arrive divided by their expected size, so the scales need only slow correction,
-# while Trigg's numerator must answer within a few periods.
-CONSTANTS = Constants(scale_smoothing=0.01, error_smoothing=0.25, ewma_weight=0.25, cusum_allowance=0.5)
+# while Trigg's numerator must answer within a few periods. Brown's sum is of the last four errors: on
+# simulated steady series that finds a large shift sooner than the sum of all, and a small one as soon.
+CONSTANTS = Constants(
+    scale_smoothing=0.01, error_smoothing=0.25, ewma_weight=0.25, cusum_allowance=0.5, window=4
+)
 # The most that one error adds to a scale. A spike would otherwise deafen the signals for years.
 SCALE_CLIP = 4.0
 # A series' scale is an estimate, about as good as one from this many errors.
@@ -40,10 +44,10 @@ class ErrorModel:
         seen = errors[known]
         share = len(seen) / (len(seen) + _PRIOR_ERRORS)
         own, prior = round(share * len(_GRID)), len(_GRID) - round(share * len(_GRID))
-        parts = [stats.t.ppf((np.arange(prior) + 0.5) / max(prior, 1), _PRIOR_DEGREES)]
+        parts = [np.interp((np.arange(prior) + 0.5) / max(prior, 1), _GRID, _prior_quantiles())]
         correlations = np.eye(1, _LAGS + 1)[0]
         if own:
-            parts.append(np.quantile(seen, (np.arange(own) + 0.5) / own))
+            parts.append(np.interp((np.arange(own) + 0.5) / own, np.linspace(0, 1, len(seen)), np.sort(seen)))
             scores = np.zeros(errors.shape)
             scores[known] = special.ndtri((stats.rankdata(seen) - 0.5) / len(seen))
             for lag in range(1, min(_LAGS + 1, errors.shape[1])):
@@ -58,9 +62,14 @@ class ErrorModel:
         return float(np.sqrt(max(kurtosis - 1, 1) / (4 * _ERRORS_BEHIND_A_SCALE)))
 
 
+@cache
+def _prior_quantiles() -> np.ndarray:
+    return stats.t.ppf(_GRID, _PRIOR_DEGREES)
+
+
 def start_tracker(count: int) -> Tracker:
     """The scales of a standard normal error: the backtest's scale is already divided out."""
-    return Tracker.start(np.full(count, np.sqrt(2 / np.pi)), np.ones(count))
+    return Tracker.start(np.full(count, np.sqrt(2 / np.pi)), np.ones(count), CONSTANTS.window)
 
 
 def rescale(tracker: Tracker, error: np.ndarray) -> Tracker:
@@ -75,7 +84,7 @@ def limits_by_age(model: ErrorModel, signals: Sequence[str], arl0: float, oldest
     weights = linalg.solve(covariance, model.correlations[1:])
     noise = np.sqrt(1 - weights @ model.correlations[1:])
     recent = random.standard_normal((count, _LAGS)) @ linalg.cholesky(covariance)  # newest first
-    size = np.exp(model.scale_doubt * random.standard_normal(count))
+    size = np.exp(model.scale_doubt * random.standard_normal(count) - model.scale_doubt**2 / 2)  # mean 1
     tracker, rows = start_tracker(count), []
     for age in range(1, oldest + 1):
         score = recent @ weights + noise * random.standard_normal(count)
@@ -96,7 +105,9 @@ def limits_by_age(model: ErrorModel, signals: Sequence[str], arl0: float, oldest
 
 def _joint_limits(statistics: np.ndarray, alarms: int) -> np.ndarray:
     """Limits that each signal passes equally often, and at least one of them in `alarms` runs."""
-    highest = np.argsort(-statistics, axis=1, kind="stable")[:, : alarms + 1]
+    highest = np.argpartition(-statistics, alarms, axis=1)[:, : alarms + 1]
+    order = np.argsort(-np.take_along_axis(statistics, highest, axis=1), axis=1, kind="stable")
+    highest = np.take_along_axis(highest, order, axis=1)
     best_rank = np.full(statistics.shape[1], alarms)
     np.minimum.at(best_rank, highest, np.arange(alarms + 1)[None].repeat(len(highest), axis=0))
     depth = np.partition(best_rank, alarms)[alarms]

@@ -1,39 +1,51 @@
-"""One run's monitoring: reviews all published errors afresh, and leaves what the next run needs.
+"""One run's monitoring: reviews the published errors afresh, and leaves what the next run needs.
 
-Nothing is accumulated in place. So a repeated run counts no error twice, and a restated actual counts
+Nothing recent is accumulated in place. So a repeated run counts no error twice, and a restated actual counts
 as though it had been right from the start. Each period keeps the limits that it was first judged by.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from previsa.models.monitoring.errors import published_errors
-from previsa.models.monitoring.expectations import expect
-from previsa.models.monitoring.limits import ErrorModel, limits_by_age
-from previsa.models.monitoring.watch import ALARM_COLUMNS, OLDEST, SIGNAL_COLUMNS, watch
+from previsa.models.monitoring.errors import Errors, published_errors
+from previsa.models.monitoring.expectations import KINDS, expect
+from previsa.models.monitoring.groups import Watched
+from previsa.models.monitoring.limits import CONSTANTS, ErrorModel, limits_by_age
+from previsa.models.monitoring.state import MonitorState, sums_at
+from previsa.models.monitoring.watch import OLDEST, watch
 from previsa.models.panel import Panel
+from previsa.models.panel.periods import Frequency
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS
 from previsa.settings.monitoring import MonitorSettings
 
-REMEMBERED_PERIODS = 36
+# Of each kind, the most series whose errors set the limits.
+SAMPLED_SERIES = 2000
 # A period stays out of the calibration if its typical error was this many times the usual size.
 _UPHEAVAL = 1.5
 _ALARM_KEY = ["unique_id", "ds", "signal", "direction"]
-_LIMIT_COLUMNS = {"ds": "datetime64[ns]", "kind": object, "signal": object, "age": int, "limit": float}
 
 
 @dataclass(frozen=True)
 class Review:
-    signals: pd.DataFrame
-    alarms: pd.DataFrame  # all that stand, most units first
+    signals: pd.DataFrame  # of the periods after `reviewed_after`
+    reviewed_after: pd.Timestamp  # earlier signals stand as the previous run published them
     new_alarms: pd.DataFrame
-    withdrawn: pd.DataFrame  # all that restated actuals have taken back
-    errors: pd.DataFrame | None
-    state: Mapping[str, pd.DataFrame]
+    residuals: pd.DataFrame  # the published errors of the sample
+    state: MonitorState
+
+    @property
+    def alarms(self) -> pd.DataFrame:
+        """All that stand: the most value at stake first, and where that is unknown the most units."""
+        return self.state.alarms
+
+    @property
+    def withdrawn(self) -> pd.DataFrame:
+        """All that restated actuals have taken back."""
+        return self.state.withdrawn
 
     @property
     def alarmed(self) -> dict[str, pd.Timestamp]:
@@ -42,64 +54,107 @@ class Review:
         return dict(zip(rows["unique_id"], rows["since"], strict=True))
 
 
+def open_periods(frequency: Frequency) -> int:
+    """How far back a restatement still changes the signals."""
+    return max(36, frequency.periods_a_year)
+
+
 def review(
-    panel: Panel, members: pd.DataFrame, state: Mapping[str, pd.DataFrame], settings: MonitorSettings
+    panel: Panel,
+    members: pd.DataFrame,
+    frames: Mapping[str, pd.DataFrame],
+    settings: MonitorSettings,
+    unit_values: np.ndarray | None = None,
 ) -> Review:
-    """`state` is what `next_state` returned in the previous run, or empty."""
-    if not state:
-        signals = _empty(SIGNAL_COLUMNS | {"level": object})
-        alarms = _empty(ALARM_COLUMNS | {"level": object, "run_origin": "datetime64[ns]"})
-        return Review(signals, alarms, alarms, alarms, None, {"limits": _empty(_LIMIT_COLUMNS)})
-    errors = published_errors(state["expected"], panel, members)
-    limits = _extend_limits(state, errors, settings)
-    signals, alarms = watch(errors, limits)
-    alarms = alarms.merge(state["alarms"][[*_ALARM_KEY, "run_origin"]], "left", _ALARM_KEY)
-    alarms = alarms.sort_values("units_at_stake", ascending=False, kind="stable", ignore_index=True)
+    """`frames` is what `next_state` returned in the previous run, or empty."""
+    state, watched = MonitorState.of(frames), Watched.of(panel.ids, members)
+    unit_values = np.full(len(panel.ids), np.nan) if unit_values is None else unit_values
+    errors = published_errors(state.expected, panel, watched, unit_values)
+    start = state.checkpoint(watched, panel.origin)
+    limits = _extend_limits(state, errors, start.period, settings)
+    closing = max(start.period, panel.frequency.shift(panel.origin, -open_periods(panel.frequency)))
+    signals, alarms, checkpoint = watch(errors, limits, start, closing)
+
+    alarms = alarms.merge(state.alarms[[*_ALARM_KEY, "run_origin"]], "left", _ALARM_KEY)[state.alarms.columns]
+    alarms = _concat([alarms, state.alarms[state.alarms["ds"] <= start.period]]).sort_values(
+        ["value_at_stake", "units_at_stake", *_ALARM_KEY],
+        ascending=[False] * 2 + [True] * 4,
+        ignore_index=True,
+    )
     is_new = alarms["run_origin"].isna()
     alarms.loc[is_new, "run_origin"] = panel.origin
-    earlier = _concat([state["withdrawn"], state["alarms"]])
-    withdrawn = _without(earlier, alarms, _ALARM_KEY)
-    return Review(signals, alarms, alarms[is_new], withdrawn, errors, {**state, "limits": limits})
+    withdrawn = _without(_concat([state.withdrawn, state.alarms]), alarms, _ALARM_KEY)
+    # Before anything is left behind there is no checkpoint, so that sales may be withdrawn to any date.
+    sums = sums_at(checkpoint, watched) if len(state.sums) or (limits["ds"] <= closing).any() else state.sums
+    state = replace(
+        state, limits=limits[limits["ds"] > closing], sums=sums, alarms=alarms, withdrawn=withdrawn
+    )
+    residuals = _sample(watched.ids, errors.periods, errors.kind, errors.z)
+    return Review(signals, start.period, alarms[is_new], residuals, state)
 
 
 def next_state(
     reviewed: Review, tournament: Tournament, forecasts: pd.DataFrame, panel: Panel, members: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
     """The state for the next run: the new forecasts become the expectations for all later periods."""
-    expected, residuals = expect(tournament, forecasts, panel, members)
-    if reviewed.errors is not None:
-        earlier = reviewed.state["expected"]
-        expected = _concat([earlier[earlier["ds"] <= panel.origin], expected])
-        # A published error is truer than a backtest's, and an earlier backtest's than a later one's.
-        sources = [reviewed.errors[residuals.columns], reviewed.state["residuals"], residuals]
-        residuals = _concat(sources).drop_duplicates(["unique_id", "ds"])
-    age = panel.frequency.distance(residuals["ds"], panel.origin)
-    return {
-        "expected": expected,
-        "residuals": residuals[(age >= 0) & (age < REMEMBERED_PERIODS)].sort_values(["unique_id", "ds"]),
-        "limits": reviewed.state["limits"],
-        "alarms": reviewed.alarms,
-        "withdrawn": reviewed.withdrawn,
-    }
+    state, watched, frequency = reviewed.state, Watched.of(panel.ids, members), panel.frequency
+    # An alarm may be dated from as far back as its signal's last restart.
+    oldest = frequency.shift(panel.origin, -open_periods(frequency) - OLDEST)
+    earlier = state.expected[state.expected["ds"].between(oldest, panel.origin)]
+    expected, z, kinds = expect(tournament, forecasts, panel, watched, _quiet(earlier, state.alarms, panel))
+    ids = earlier["unique_id"].cat.categories.union(watched.ids)
+    parts = [part.assign(unique_id=part["unique_id"].cat.set_categories(ids)) for part in (earlier, expected)]
+
+    tested = _sample(watched.ids, panel.periods[-z.shape[1] :], np.broadcast_to(kinds[:, None], z.shape), z)
+    # A published error is truer than a backtest's, and an earlier backtest's than a later one's.
+    residuals = _concat([reviewed.residuals, state.residuals, tested]).drop_duplicates(["unique_id", "ds"])
+    age = frequency.distance(residuals["ds"], panel.origin)
+    remembered = (age >= 0) & (age < max(36, frequency.periods_a_year // 3))
+    residuals = residuals[remembered & residuals["unique_id"].isin(watched.ids[_sampled(watched.ids, kinds)])]
+    return vars(replace(state, expected=_concat(parts), residuals=residuals.sort_values(["unique_id", "ds"])))
+
+
+def _quiet(earlier: pd.DataFrame, alarms: pd.DataFrame, panel: Panel) -> np.ndarray:
+    """(series,): the periods since its first expectation, or since the run of its last alarm."""
+    watched = earlier["unique_id"].value_counts().reindex(panel.ids, fill_value=0).to_numpy()
+    alarmed = alarms.groupby("unique_id")["run_origin"].max().reindex(panel.ids).fillna(panel.periods[0])
+    return np.clip(panel.frequency.distance(alarmed, panel.origin), 0, watched)
+
+
+def _sampled(ids: pd.Index, kinds: np.ndarray) -> np.ndarray:
+    """Rows, chosen by a hash of the id so that they are the same from run to run."""
+    shuffled = np.argsort(pd.util.hash_array(ids.to_numpy()), kind="stable")
+    return np.concatenate([shuffled[kinds[shuffled] == kind][:SAMPLED_SERIES] for kind in range(len(KINDS))])
+
+
+def _sample(ids: pd.Index, periods: pd.DatetimeIndex, kinds: np.ndarray, z: np.ndarray) -> pd.DataFrame:
+    rows = _sampled(ids, kinds[:, -1]) if len(periods) else np.arange(0)
+    place, column = np.nonzero(~np.isnan(z[rows]))
+    cells = rows[place], column
+    names, errors = np.array(KINDS, object)[kinds[cells]], z[cells].astype("float32")
+    return pd.DataFrame({"unique_id": ids[cells[0]], "kind": names, "ds": periods[column], "z": errors})
 
 
 def _extend_limits(
-    state: Mapping[str, pd.DataFrame], errors: pd.DataFrame, settings: MonitorSettings
+    state: MonitorState, errors: Errors, after: pd.Timestamp, settings: MonitorSettings
 ) -> pd.DataFrame:
     """Adds limits for each period and kind of series that has errors and no limits yet."""
-    limits, residuals, expected = state["limits"], state["residuals"], state["expected"]["ds"]
-    monitored = np.sort(expected[expected <= errors["ds"].max()].unique())
-    unjudged = _without(errors[["ds", "kind"]].drop_duplicates(), limits, ["ds", "kind"])
-    unsettled = monitored[monitored < unjudged["ds"].min()][-UNSETTLED_PERIODS:] if len(unjudged) else []
-    settled = residuals[~residuals["ds"].isin(unsettled)]
+    judged = ~np.isnan(errors.z) & (errors.periods > after)
+    kind, column = np.nonzero([(judged & (errors.kind == kind)).any(axis=0) for kind in range(len(KINDS))])
+    needed = pd.DataFrame({"ds": errors.periods[column], "kind": np.array(KINDS, object)[kind]})
+    unjudged = _without(needed, state.limits, ["ds", "kind"])
+    known = pd.DatetimeIndex(state.residuals["ds"].unique()).sort_values()
+    settled = state.residuals[
+        state.residuals["ds"].isin(known[known < unjudged["ds"].min()][:-UNSETTLED_PERIODS])
+    ]
     added = []
-    for kind, periods in unjudged.groupby("kind"):
-        model = ErrorModel.fit(_usual_errors(settled[settled["kind"] == kind]))
+    for name, periods in unjudged.groupby("kind"):
+        model = ErrorModel.fit(_usual_errors(settled[settled["kind"] == name]))
         curves = limits_by_age(
-            model, sorted(set(settings.signals)), settings.arl0, min(len(monitored), OLDEST)
+            model, sorted(set(settings.signals)), settings.arl0, min(len(errors.periods), OLDEST)
         )
-        added.append(periods.merge(curves, "cross"))
-    return _concat([limits, *added])
+        added.append(periods.merge(curves, "cross").assign(window=CONSTANTS.window))
+    return _concat([state.limits, *added])
 
 
 def _usual_errors(residuals: pd.DataFrame) -> np.ndarray:
@@ -116,7 +171,3 @@ def _without(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Dat
 
 def _concat(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-
-
-def _empty(columns: Mapping[str, object]) -> pd.DataFrame:
-    return pd.DataFrame(columns=list(columns)).astype(columns)

@@ -1,14 +1,17 @@
 """Runs the signals over the errors, period by period, and describes each alarm."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
-from previsa.models.monitoring.expectations import GROUP
-from previsa.models.monitoring.groups import TOTAL
-from previsa.models.monitoring.limits import CONSTANTS, rescale, start_tracker
-from previsa.models.monitoring.signals import SIGNALS
+from previsa.models.monitoring.errors import Errors
+from previsa.models.monitoring.expectations import KINDS
+from previsa.models.monitoring.limits import CONSTANTS, rescale
+from previsa.models.monitoring.signals import SIGNALS, Tracker
+from previsa.models.panel.arrays import ratio
 
-# Signals also restart at this age, so that Brown's sum does not carry errors of long ago.
+# Signals also restart at this age, so that no sum carries errors of long ago.
 OLDEST = 60
 
 _DATE = "datetime64[ns]"
@@ -27,51 +30,90 @@ ALARM_COLUMNS = {
 }
 
 
-def watch(errors: pd.DataFrame, limits: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The signals and the alarms. `limits` has ds, kind, signal, age, limit, for each period's signals."""
-    rows, ids = pd.factorize(errors["unique_id"], sort=True)
-    tracker = start_tracker(len(ids))
-    limits_of = dict(list(limits.groupby("ds")))
-    readings = []
-    for period, now in errors.assign(row=rows).groupby("ds"):
-        z, seen = np.zeros(len(ids)), np.zeros(len(ids), bool)
-        z[now["row"]], seen[now["row"]] = now["z"], True
-        observed = tracker.observe(z, CONSTANTS)
-        now = now[["unique_id", "ds", "kind", "row"]].assign(age=observed.age[now["row"]].astype(int))
-        restart = observed.age >= OLDEST
-        for name, curves in limits_of[period].groupby("signal"):
-            reading = now.merge(curves, on=["ds", "kind", "age"], validate="many_to_one")
-            reading["value"] = SIGNALS[name](observed, CONSTANTS)[reading["row"]]
-            restart[reading.loc[reading["value"].abs() > reading["limit"], "row"]] = True
-            readings.append(reading)
+@dataclass(frozen=True)
+class Checkpoint:
+    """The running sums after a period."""
+
+    period: pd.Timestamp
+    tracker: Tracker
+
+
+def watch(
+    errors: Errors, limits: pd.DataFrame, start: Checkpoint, next_start: pd.Timestamp
+) -> tuple[pd.DataFrame, pd.DataFrame, Checkpoint]:
+    """The signals and the alarms of the periods after `start`, and the checkpoint at `next_start`."""
+    names = np.array(sorted(limits["signal"].unique()), object)
+    values, bounds = np.full((2, *errors.z.shape, len(names)), np.nan)
+    ages = np.zeros(errors.z.shape, int)
+    tracker = kept = start.tracker
+    for period, curves in limits[limits["ds"] > start.period].groupby("ds"):
+        if period not in errors.periods:
+            continue
+        column = errors.periods.get_loc(period)
+        constants = replace(CONSTANTS, window=curves["window"].iloc[0])
+        seen, z = ~np.isnan(errors.z[:, column]), np.nan_to_num(errors.z[:, column])
+        observed = tracker.observe(z, constants)
+        ages[:, column] = observed.age
+        bounds[seen, column] = _by_kind_and_age(curves, names)[errors.kind[seen, column], ages[seen, column]]
+        values[:, column] = np.transpose([SIGNALS[name](observed, constants) for name in names])
+        restart = (np.abs(values[:, column]) > bounds[:, column]).any(axis=1) | (observed.age >= OLDEST)
         tracker = rescale(observed, z).restart(restart).where(seen, tracker)
-    columns = [*SIGNAL_COLUMNS, "kind", "age"]
-    signals = pd.concat(readings) if readings else pd.DataFrame(columns=columns)
-    signals = signals.sort_values(["unique_id", "ds", "signal"], ignore_index=True)
-    alarms = _describe(signals[signals["value"].abs() > signals["limit"]], errors)
-    return _table(signals, SIGNAL_COLUMNS), _table(alarms, ALARM_COLUMNS)
+        if period <= next_start:
+            kept = tracker
+    ids = errors.watched.ids.to_numpy()
+    by_id = np.argsort(ids)
+    place, column, signal = np.nonzero(~np.isnan(bounds)[by_id])
+    cells = row, _, _ = by_id[place], column, signal
+    columns = {
+        "unique_id": ids[row],
+        "ds": errors.periods.to_numpy(_DATE)[column],
+        "signal": names[signal],
+        "value": values[cells],
+        "limit": bounds[cells],
+        "level": errors.watched.levels[row],
+    }
+    signals = pd.DataFrame(columns, copy=False)
+    fired = np.abs(values[cells]) > bounds[cells]
+    alarms = _describe(signals[fired], errors, row[fired], column[fired], ages[row[fired], column[fired]])
+    return signals, alarms, Checkpoint(next_start, kept)
 
 
-def _describe(fired: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
+def _by_kind_and_age(curves: pd.DataFrame, names: np.ndarray) -> np.ndarray:
+    """(kind, age, signal); NaN for a signal that was not watched."""
+    table = np.full((len(KINDS), OLDEST + 1, len(names)), np.nan)
+    kinds, signals = (
+        pd.Index(KINDS).get_indexer(curves["kind"]),
+        pd.Index(names).get_indexer(curves["signal"]),
+    )
+    table[kinds, curves["age"], signals] = curves["limit"]
+    return table
+
+
+def _describe(
+    fired: pd.DataFrame, errors: Errors, rows: np.ndarray, ends: np.ndarray, ages: np.ndarray
+) -> pd.DataFrame:
     """Dates each bias from the stretch of latest errors that is most clearly on its side."""
-    position = pd.MultiIndex.from_frame(errors[["unique_id", "ds"]])
-    ends = position.get_indexer(pd.MultiIndex.from_frame(fired[["unique_id", "ds"]]))
-    z, error, forecast, periods = (errors[name].to_numpy() for name in ("z", "error", "forecast", "ds"))
-    described = []
-    for end, age, value in zip(ends, fired["age"], fired["value"], strict=True):
-        backwards = np.arange(end, end - age, -1)
-        clarity = np.cumsum(np.sign(value) * z[backwards]) / np.sqrt(np.arange(1, age + 1))
-        stretch = backwards[: clarity.argmax() + 1]
-        missed, expected = error[stretch].sum(), forecast[stretch].sum()
-        share = missed / expected if expected > 0 else np.sign(missed)
-        direction = "under" if value > 0 else "over"
-        described.append((direction, abs(missed), periods[stretch[-1]], missed / len(stretch), share))
-    names = ["direction", "units_at_stake", "since", "bias", "bias_share"]
-    return fired.join(pd.DataFrame(described, columns=names, index=fired.index))
-
-
-def _table(rows: pd.DataFrame, columns: dict[str, object]) -> pd.DataFrame:
-    is_group = rows["kind"] == GROUP
-    is_total = is_group & rows["unique_id"].astype(str).str.startswith(TOTAL)
-    level = np.select([is_total, is_group], ["total", "group"], "series").astype(object)
-    return rows[list(columns)].astype(columns).assign(level=level).reset_index(drop=True)
+    side = np.sign(fired["value"].to_numpy())
+    parts = (errors.z, errors.error, errors.forecast, errors.value, np.broadcast_to(1.0, errors.z.shape))
+    sums, best = np.zeros((2, len(parts), len(rows)))
+    clearest, since = np.full(len(rows), -np.inf), ends.copy()
+    for back in range(errors.z.shape[1]):
+        growing = np.flatnonzero((sums[-1] < ages) & (ends >= back))
+        growing = growing[~np.isnan(errors.z[rows[growing], ends[growing] - back])]
+        sums[:, growing] += [part[rows[growing], ends[growing] - back] for part in parts]
+        clarity = side[growing] * sums[0, growing] / np.sqrt(sums[-1, growing])
+        # The signals leave out the latest revisions, but the units must be on the side that the alarm names.
+        clarity[side[growing] * sums[1, growing] < 0] -= 1e6
+        clearer = clarity > clearest[growing]
+        found = growing[clearer]
+        clearest[found], since[found], best[:, found] = clarity[clearer], ends[found] - back, sums[:, found]
+    _, missed, expected, value, periods = best
+    described = fired.assign(
+        direction=np.where(side > 0, "under", "over").astype(object),
+        units_at_stake=np.abs(missed),
+        since=errors.periods.to_numpy(_DATE)[since],
+        bias=missed / periods,
+        bias_share=np.where(expected > 0, ratio(missed, expected), np.sign(missed)),
+        value_at_stake=np.abs(value),
+    )
+    return described[[*ALARM_COLUMNS, "level", "value_at_stake"]].reset_index(drop=True)

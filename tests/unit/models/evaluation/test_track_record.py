@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ PANEL = Panel.from_frame(SALES, MONTHLY)
 
 def publish(issued, months, value):
     panel = PANEL.until(PANEL.periods[months - 1])
-    columns = dict.fromkeys(["forecast", "statistical", *track_record.INTERVALS], value)
+    columns = dict.fromkeys(["forecast", "statistical", "mean", *track_record.INTERVALS], value)
     return track_record.issue(
         issued, pd.DataFrame({"unique_id": "A", "ds": panel.future(2), **columns}), panel
     )
@@ -31,6 +33,15 @@ def test_accuracy_sets_each_published_forecast_beside_its_actual():
     ]
     summary = track_record.summarise(track_record.freshest(accuracy))
     assert (summary["wape"], summary["bias"]) == pytest.approx((7 / 29, 7 / 29))
+
+
+def test_a_period_short_of_stock_is_not_scored_until_that_is_taken_back():
+    issued = publish(track_record.nothing_issued(), 14, 10.0)
+    available = np.where(np.arange(16) == 14, 0.5, 1)[None]
+    accuracy, pending = track_record.settle(issued, replace(PANEL, available=available))
+    assert (accuracy["y"].tolist(), pending["step"].tolist()) == ([15], [1])
+    record = pd.concat([accuracy.drop(columns="y"), pending])
+    pd.testing.assert_frame_equal(track_record.score(record, PANEL), track_record.score(issued, PANEL))
 
 
 def test_a_second_run_from_the_same_origin_replaces_the_first():

@@ -1,5 +1,6 @@
 """The monitor behind a forecaster whose errors the tests control."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +12,10 @@ from previsa.models.monitoring.limits import ErrorModel, limits_by_age
 from previsa.models.monitoring.review import next_state, review
 from previsa.models.monitoring.signals import SIGNALS
 from previsa.models.panel import Panel
-from previsa.models.panel.periods import MONTHLY
+from previsa.models.panel.arrays import average, lagged, ratio
+from previsa.models.panel.origins import Origins
+from previsa.models.panel.panel import Driver
+from previsa.models.panel.periods import DAILY, MONTHLY
 from previsa.settings import Settings
 
 START, HORIZON = 24, 6
@@ -22,40 +26,53 @@ def panel_of(values):
     return Panel(ids, MONTHLY.periods(pd.Timestamp("2020-01-01"), values.shape[1]), values, MONTHLY)
 
 
-def smooth_exponentially(panel, alpha, demand_class):
-    """What the monitor needs of a tournament, from simple exponential smoothing."""
-    levels = pd.DataFrame(panel.values.T).ewm(alpha=alpha).mean().to_numpy().T
-    scale = np.sqrt(np.mean(np.nan_to_num(panel.values[:, 4:] - levels[:, 3:-1]) ** 2, axis=1))
-    backtest = pd.concat(
-        pd.DataFrame(
-            {"unique_id": panel.ids, "origin": panel.periods[t - step], "ds": panel.periods[t]}
-        ).assign(
-            step=step, y=panel.values[:, t], forecast=levels[:, t - step], scale=scale, settled_scale=scale
-        )
-        for t in range(-12, 0)
-        for step in (1, 2)
-    )
-    rows = pd.MultiIndex.from_product([panel.ids, panel.future(HORIZON)], names=["unique_id", "ds"])
+def smooth_exponentially(panel, alpha, demand_class, skew):
+    """What the monitor needs of a tournament, from simple exponential smoothing of the open periods."""
+    is_open = panel.frequency.periods(panel.periods[0], len(panel.periods) + HORIZON).weekday != 6
+    is_open |= panel.frequency != DAILY
+    sales = np.where(is_open[: len(panel.periods)], panel.observed, np.nan)
+    alpha, levels, sums = np.reshape(alpha, (-1, 1)), np.zeros(sales.shape), np.zeros((len(sales), 2))
+    for period, sold in enumerate(sales.T):
+        sums = (1 - alpha) * sums + np.c_[np.nan_to_num(sold), ~np.isnan(sold)]
+        levels[:, period] = ratio(*sums.T)
+    origins, errors = Origins.of(panel, HORIZON), sales - lagged(levels, 1)
+    noise = np.transpose([average(errors[:, :length] ** 2) for length in origins.lengths])
+    scale = np.sqrt(np.nan_to_num(noise)[:, :, None] * (1 + np.arange(HORIZON) * alpha[:, None] ** 2))
+    paths = levels[:, origins.lengths - 1, None] * is_open[origins.lengths[:, None] + np.arange(HORIZON)]
+    row, origin, step = np.nonzero(np.isfinite(origins.actuals(panel.observed) - paths))
+    backtest = {"unique_id": panel.ids[row], "ds": panel.periods[origins.lengths[origin] + step]}
     return SimpleNamespace(
-        forecasts=rows.to_frame(index=False).assign(forecast=np.repeat(levels[:, -1], HORIZON)),
-        settled_scale=scale[:, None] * np.sqrt(1 + np.arange(HORIZON) * alpha**2),
-        backtest=backtest.reset_index(drop=True),
+        origins=origins,
+        paths=paths,
+        means=paths * skew,
+        point=paths[:, -1],
+        distribution=SimpleNamespace(mean=paths[:, -1] * skew),
+        settled_scale=scale[:, -1],
+        backtest=pd.DataFrame(backtest).assign(step=step + 1, settled_scale=scale[row, origin, step]),
         series=pd.DataFrame({"unique_id": panel.ids, "demand_class": demand_class}),
     )
 
 
-def follow(*histories, alpha=0.2, demand_class="smooth", families=None, overrides=None, **settings):
-    """One run on each history in turn; returns the last review."""
+def follow(
+    *histories,
+    alpha=0.2,
+    demand_class="smooth",
+    skew=1,
+    families=None,
+    overrides=None,
+    values=None,
+    **settings,
+):
+    """One run on each history, a matrix or a panel, in turn; returns the last review."""
     state = {}
-    for values in histories:
-        panel = panel_of(values)
+    for history in histories:
+        panel = history if isinstance(history, Panel) else panel_of(history)
         members = memberships(pd.DataFrame({"unique_id": panel.ids, "family": families}))
-        reviewed = review(panel, members, state, Settings(**settings))
-        tournament = smooth_exponentially(panel, alpha, demand_class)
-        final = (
-            tournament.forecasts["unique_id"].map(overrides or {}).fillna(tournament.forecasts["forecast"])
-        )
-        published = tournament.forecasts.assign(statistical=tournament.forecasts["forecast"], forecast=final)
+        reviewed = review(panel, members, state, Settings(**settings), values)
+        tournament = smooth_exponentially(panel, alpha, demand_class, skew)
+        statistical = pd.Series(tournament.point.ravel(), panel.ids.repeat(HORIZON))
+        final = np.array([(overrides or {}).get(name, point) for name, point in statistical.items()])
+        published = pd.DataFrame({"statistical": statistical, "forecast": final, "mean": final * skew})
         state = next_state(reviewed, tournament, published, panel, members)
     return reviewed
 
@@ -168,8 +185,9 @@ def test_series_that_never_varied_give_finite_signals_and_one_alarm():
 def test_a_launch_is_no_bias_of_the_total():
     values = noise(4, 1)
     launched = np.vstack([values, np.r_[np.full(START, np.nan), 5000.0]])
-    total = follow(values[:, :-1], launched).errors.query("unique_id == '[total]'")
-    assert total["y"].item() == pytest.approx(values[:, -1].sum())
+    pd.testing.assert_frame_equal(
+        follow(values[:, :-1], launched).signals, follow(values[:, :-1], values).signals
+    )
 
 
 def test_the_model_is_not_blamed_for_a_planners_number():
@@ -196,3 +214,108 @@ def test_sales_that_are_withdrawn_take_their_alarms_with_them():
     again = follow(*months, months[-2], months[-1])
     assert "S0000" in again.alarmed
     assert again.withdrawn.empty
+
+
+def period_by_period(panel):
+    return [panel.until(period) for period in panel.periods[START - 1 :]]
+
+
+def shifted(series, before, after):
+    values = noise(series, before + after, seed=5)
+    values[:, -after:] += 20 * np.resize([1, -1, 0], (series, 1))
+    return values
+
+
+def test_a_forecaster_that_follows_a_shift_does_not_hide_it():
+    values = shifted(900, 3, 4)
+    alarms = follow(*month_by_month(values), alpha=0.15).alarms
+    caught = alarms[alarms["ds"] >= panel_of(values).periods[-4]].groupby("direction")["unique_id"].agg(set)
+    ids = panel_of(values).ids
+    assert (len(caught["under"] & set(ids[::3])) + len(caught["over"] & set(ids[1::3]))) / 600 > 0.85
+
+
+def test_a_shift_that_was_absorbed_does_not_alarm_again_on_older_forecasts():
+    values = noise(200, 9)
+    values[:20, -5:] += 45
+    alarms = follow(*month_by_month(values), alpha=0.9).alarms.query("unique_id < 'S0020'")
+    assert alarms.drop_duplicates(["unique_id", "ds"])["ds"].isin(panel_of(values).periods[-4:]).sum() < 6
+
+
+def test_wandering_and_steady_series_share_the_false_alarms():
+    values = noise(800, 10)
+    values[400:] = 900 + (values[400:] - 100).cumsum(axis=1)
+    alarms = follow(*month_by_month(values), alpha=np.repeat([0.1, 0.99], 400)).alarms.query(
+        "level == 'series'"
+    )
+    assert (
+        0.01 < len(alarms.query("unique_id >= 'S0400'").drop_duplicates(["unique_id", "ds"])) / 4000 < 0.035
+    )
+
+
+def test_a_period_short_of_stock_is_no_evidence_for_a_series_or_its_groups():
+    values, available = noise(6, 2), np.ones((6, START + 2))
+    values[:4, -1], available[:4, -1] = [0, 0, 0, 40], [0, 0, 0, 0.5]
+    panel = panel_of(values)
+    assert {"S0000", "S0003", "[total]"} <= set(follow(*period_by_period(panel)).new_alarms["unique_id"])
+    reviewed = follow(*period_by_period(replace(panel, available=available)))
+    assert reviewed.alarms.empty
+    assert set(reviewed.signals.query("ds == @panel.origin")["unique_id"]) == {"S0004", "S0005", "[total]"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "usual", "planned"), [("flag", 0, 1), ("flag", 0, 0.25), ("flag", 1, 0), ("price", 5, 4)]
+)
+def test_a_promotion_raises_no_alarm_and_the_same_sales_without_one_do(kind, usual, planned):
+    values, plan = noise(4, 1), np.full((4, START + 3), float(usual))
+    values[:2, -1], plan[0, START] = 300, planned
+    panel = replace(panel_of(values), drivers=(Driver("offer", kind, plan),))
+    assert set(follow(*period_by_period(panel)).alarmed) == {"S0001"}
+
+
+def test_labels_that_mark_every_period_do_not_switch_monitoring_off():
+    values = noise(4, 1)
+    values[0, -1] = 300
+    flags = tuple(Driver(f"wave={k}", "flag", 1.0 * (np.arange(START + 1)[None] % 4 == k)) for k in range(4))
+    assert set(follow(*period_by_period(replace(panel_of(values), drivers=flags))).alarmed) == {"S0000"}
+
+
+def test_days_that_arrive_in_batches_keep_the_rate_and_closed_ones_are_no_evidence():
+    values = noise(500, 3 * HORIZON)
+    days = DAILY.periods(pd.Timestamp("2024-01-01"), values.shape[1])
+    panel = replace(panel_of(values * (days.weekday != 6)), periods=days, frequency=DAILY)
+    reviewed = follow(*period_by_period(panel)[::HORIZON])
+    assert set(reviewed.signals["ds"]) == set(days[START:][days[START:].weekday != 6])
+    assert 0.012 < alarm_rate(reviewed) < 0.028
+
+
+def test_groups_add_up_means():
+    values = noise(400, 1)
+    values[:, -1] *= 1.3
+    total = follow(*month_by_month(values), skew=1.01).alarms.query("level == 'total'").iloc[0]
+    points = smooth_exponentially(panel_of(values[:, :-1]), 0.2, "smooth", 1).point[:, 0]
+    assert total["units_at_stake"] == pytest.approx(values[:, -1].sum() - 1.01 * points.sum())
+
+
+def test_alarms_rank_by_value_where_it_is_known():
+    values = noise(4, 1)
+    values[:3, -1] = 900, 300, 2000
+    alarms = follow(*month_by_month(values), values=np.array([0.1, 50, np.nan, np.nan])).alarms
+    alarms = alarms.drop_duplicates("unique_id").set_index("unique_id")
+    assert alarms.index.tolist() == ["[total]", "S0001", "S0000", "S0002"]
+    worth = alarms["units_at_stake"][["S0001", "S0000"]] * [50, 0.1]
+    assert alarms["value_at_stake"][:3].tolist() == pytest.approx([worth.sum(), *worth])
+
+
+def test_closing_old_periods_changes_no_signal_and_bounds_the_state(monkeypatch):
+    runs = month_by_month(shifted(30, 54, 48))[::HORIZON]
+    cheap = pd.DataFrame({"signal": "trigg", "age": np.arange(1, 61), "limit": 1.1})
+    monkeypatch.setattr("previsa.models.monitoring.review.limits_by_age", lambda *_: cheap)
+    closed = follow(*runs, runs[-1])
+    assert closed.state.expected["ds"].nunique() <= 36 + 60 + 1 + HORIZON
+    monkeypatch.setattr("previsa.models.monitoring.review.open_periods", lambda _: 1000)
+    whole = follow(*runs, runs[-1])
+    assert closed.signals["ds"].nunique() == 36
+    recent = whole.signals[whole.signals["ds"] > closed.reviewed_after].reset_index(drop=True)
+    pd.testing.assert_frame_equal(closed.signals, recent)
+    pd.testing.assert_frame_equal(closed.alarms, whole.alarms)
+    assert closed.withdrawn.empty
