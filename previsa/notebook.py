@@ -9,6 +9,9 @@ import pandas as pd
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.drivers.checks import doubts_about_drivers
+from previsa.models.hierarchy.groups import Hierarchy
+from previsa.models.hierarchy.reconciliation import reconcile_forecasts
+from previsa.models.hierarchy.totals import totals_table
 from previsa.models.panel.batches import local_runner
 from previsa.models.panel.frame_panel import panel_of_frames
 from previsa.models.panel.frames import as_pandas, as_text
@@ -75,12 +78,18 @@ def forecast(
     given |= {"drivers": drivers, "available": available, **options}
     settings = check_settings([("the call", given | {name: _listed(given.get(name)) for name in _LISTS})])
     sales = as_pandas(sales, "sales")
-    plan = None if future is None else as_pandas(future, "future")
-    panel, moves, notes = panel_of_frames(sales, plan, settings, ends)
+    panel, moves, notes = panel_of_frames(sales, future, settings, ends)
     notes += doubts_about_drivers(panel, settings.horizon)
     own_models = [model for model in entrants if not isinstance(model, str)]
-    tournament = hold_tournament(panel, settings, local_runner(settings.jobs), own_models=own_models)
+    Hierarchy.of(panel, settings.groups)  # refuses an unknown level before the long work
+    run_batches, totals = local_runner(settings.jobs), pd.DataFrame()
+    tournament = hold_tournament(panel, settings, run_batches, own_models=own_models)
     notes += tournament.warnings
+    if not moves.any():  # series that end in different periods have no total
+        reconciliation = reconcile_forecasts(panel, tournament, settings, run_batches, own_models=own_models)
+        tournament = reconciliation.tournament
+        totals = totals_table(panel, reconciliation, tournament.distribution, settings.quantiles)
+        notes += reconciliation.warnings
     for note in notes:
         warnings.warn(note, stacklevel=2)
     tables = {
@@ -99,7 +108,9 @@ def forecast(
             table = table.assign(ds=panel.frequency.shift_each(table["ds"], -names.map(moves)))
         return table.assign(unique_id=names.map(as_given))
 
-    return ForecastResult(warnings=notes, **{name: restored(table) for name, table in tables.items()})
+    return ForecastResult(
+        warnings=notes, totals=totals, **{name: restored(table) for name, table in tables.items()}
+    )
 
 
 def _listed(value: Any) -> list[Any]:

@@ -32,8 +32,8 @@ def plot_forecasts(
     plt.close(figure)  # or a notebook shows it twice
     for axes, name in zip(grid[:, 0], names, strict=True):
         past, ahead = (table[table["unique_id"] == known[name]] for table in (sales, forecasts))
-        axes.plot("ds", "y", data=past[-shown:], color="0.2", linewidth=1, label="sales")
-        axes.plot("ds", "forecast", data=ahead, color=_FORECAST, marker=".", label="forecast")
+        axes.plot(past["ds"][-shown:], past["y"][-shown:], color="0.2", linewidth=1, label="sales")
+        axes.plot(ahead["ds"], ahead["forecast"], color=_FORECAST, marker=".", label="forecast")
         for level, alpha in ((80, 0.25), (95, 0.12)):
             bounds = ahead[f"lo-{level}"], ahead[f"hi-{level}"]
             axes.fill_between(ahead["ds"], *bounds, color=_FORECAST, alpha=alpha, label=f"{level}% interval")

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from previsa.models.panel.driver_arrays import (
 )
 from previsa.models.panel.driver_rows import DriverRows, spans
 from previsa.models.panel.frame_drivers import attributes_of, check_named, driver_values, plan_rows
-from previsa.models.panel.frames import tidy_sales, typed_sales, without_blank_edges
+from previsa.models.panel.frames import as_pandas, tidy_sales, typed_sales, without_blank_edges
 from previsa.models.panel.panel import Panel
 from previsa.models.panel.periods import FREQUENCIES, period_starts
 from previsa.settings import Settings
@@ -25,11 +25,12 @@ Ends = Literal["own", "zero"] | None
 
 
 def panel_of_frames(
-    sales: pd.DataFrame, future: pd.DataFrame | None, settings: Settings, ends: Ends
+    sales: Any, future: Any, settings: Settings, ends: Ends
 ) -> tuple[Panel, pd.Series, list[str]]:
     """The panel; by id, the periods by which a series was moved to end with the others; and any warnings."""
     available, unknown = settings.available, settings.missing_rows == "unknown"
     names = list(dict.fromkeys([*settings.drivers, *([available] if available else [])]))
+    sales, future = as_pandas(sales, "sales"), None if future is None else as_pandas(future, "future")
     given = typed_sales(sales)
     check_named(names, sales, future)
     counted = without_blank_edges(given, unknown or available is not None)

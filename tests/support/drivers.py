@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading.exports import read_sources
@@ -39,3 +40,15 @@ def values(panel, name):
         series: [None if np.isnan(value) else round(float(value), 4) for value in row]
         for series, row in zip(panel.ids, rows, strict=True)
     }
+
+
+def promoted_sales(series=4, months=36, seed=0):
+    """Monthly sales to December 2023, which a promotion doubles."""
+    random = np.random.default_rng(seed)
+    names, periods = (
+        [f"S{number}" for number in range(series)],
+        pd.date_range(end="2023-12", periods=months, freq="MS"),
+    )
+    sales = pd.MultiIndex.from_product([names, periods], names=["unique_id", "ds"]).to_frame(index=False)
+    promo = (random.random(len(sales)) < 0.2).astype(int)
+    return sales.assign(y=(random.normal(100, 3, len(sales)) * (1 + promo)).round(), promo=promo)
