@@ -1,6 +1,6 @@
 """The steps that read the planners' files, and lay what they say over the statistical forecasts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +8,10 @@ import pandas as pd
 
 from previsa.console import counted, log
 from previsa.models.evaluation.value_added import value_added
-from previsa.models.overrides.adjustments import apply_overrides
+from previsa.models.overrides.adjustments import Adjusted, apply_overrides
+from previsa.models.overrides.spreading import spread_overrides
 from previsa.models.overrides.successors import ancestors, inherit_history
-from previsa.models.stock.policy import extend, periods_needed
+from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
@@ -20,6 +21,7 @@ from previsa.tasks.planning.columns import Naming
 from previsa.tasks.planning.item_file import read_items
 from previsa.tasks.planning.override_file import read_overrides
 from previsa.tasks.planning.plans import Plans
+from previsa.tasks.planning.receipt_file import read_receipts
 from previsa.tasks.planning.review import review_plans
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
@@ -37,34 +39,12 @@ class Outlook:
 
 
 @dataclass(frozen=True)
-class _Moments:
-    """For the orders that are not yet read from paths."""
-
-    final: np.ndarray
-    scale: np.ndarray
-    distribution: Distribution
-
-    def until(self, steps: int) -> "_Moments":
-        return self
-
-    def follow(self, quantile: np.ndarray, level: np.ndarray) -> np.ndarray:
-        return self.distribution.quantile(level)
-
-
-@dataclass(frozen=True)
 class FinalForecast:
     plans: Plans  # reviewed
     items: pd.DataFrame  # a row for each series
     output: Output
     distribution: Distribution  # as published
     outlooks: list[Outlook]  # each item with a lead time is in one
-
-    @property
-    def adjusted(self) -> "_Moments":
-        steps = periods_needed(self.items[self.items["lead_time"].notna()])
-        return _Moments(
-            *extend(self.distribution.point, self.distribution.scale, steps, 12), self.distribution
-        )
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -78,6 +58,8 @@ def read_plans(history: History, previous: Run | None, settings: Settings) -> Pl
     naming = Naming(history.keys, history.panel.frequency, history.panel.origin.weekday())
     if settings.items:
         plans = plans.with_items(*read_items(settings.items, naming, settings))
+    if settings.receipts:
+        plans = plans.with_receipts(*read_receipts(settings.receipts, naming, settings))
     if settings.overrides:
         plans = plans.with_overrides(*read_overrides(settings.overrides, plans.overrides, naming, settings))
     return plans
@@ -119,13 +101,11 @@ def override(
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
     tournaments = {**(further or {}), horizon: tournament}
-    adjusted = {
-        steps: apply_overrides(panel, one, plans.overrides, unsold) for steps, one in tournaments.items()
-    }
-    published, needed = adjusted[horizon], order_horizons(items, panel)
+    adjusted = {steps: _adjust(panel, one, plans, unsold) for steps, one in tournaments.items()}
+    (published, warnings), needed = adjusted[horizon], order_horizons(items, panel)
     needed = np.where(needed > 0, horizon, 0) if further is None else needed
     outlooks = [
-        Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps].distribution)
+        Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps][0].distribution)
         for steps in np.unique(needed[needed > 0]).tolist()
     ]
     tables = {
@@ -139,8 +119,20 @@ def override(
     }
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
-    output = plans.output(panel.origin) | Output(tables, metrics=metrics)
+    output = plans.output(panel.origin) | Output(tables, metrics=metrics, warnings=warnings)
     return FinalForecast(plans, items, output, published.distribution, outlooks)
+
+
+def _adjust(
+    panel: Panel, tournament: Tournament, plans: Plans, unsold: Collection[str]
+) -> tuple[Adjusted, list[str]]:
+    """The overrides of groups are spread over their members first, which may give warnings."""
+
+    def distribution_with(overrides: pd.DataFrame) -> Distribution:
+        return apply_overrides(panel, tournament, overrides, unsold).distribution
+
+    by_item, warnings = spread_overrides(panel, plans.overrides, plans.added, distribution_with)
+    return apply_overrides(panel, tournament, by_item, unsold), warnings
 
 
 def _metrics(tables: dict[str, pd.DataFrame]) -> dict[str, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 from previsa.console import counted, log
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
+from previsa.models.stock.items import periods_needed
 from previsa.models.tournament import Tournament, hold_tournament
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
@@ -75,9 +76,8 @@ def order_horizons(items: pd.DataFrame, panel: Panel) -> np.ndarray:
 
     Models, weights and spreads all depend on the horizon, so each item's own need alone must set it.
     """
-    needed = np.ceil(items["lead_time"] + items["review_period"].clip(lower=1) + 1).to_numpy()
     least, furthest = ORDER_HORIZONS[panel.frequency.name], FURTHEST_YEARS * panel.frequency.periods_a_year
-    doublings = np.ceil(np.log2(np.clip(needed, least, furthest) / least))
+    doublings = np.ceil(np.log2(np.clip(periods_needed(items, panel), least, furthest) / least))
     return np.nan_to_num(least * 2**doublings).astype(int)
 
 

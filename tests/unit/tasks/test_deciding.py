@@ -21,10 +21,11 @@ from previsa.tasks.override import inherit, override
 from previsa.tasks.planning.plans import Plans, item_table
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
+from previsa.tasks.tournament import look_ahead
 
 DECEMBER, JANUARY, FEBRUARY, MARCH = pd.date_range("2022-12-01", periods=4, freq="MS")
 BOUNDS = ["lo-95", "lo-80", "forecast", "hi-80", "hi-95"]
-SETTINGS = Settings(horizon=3, models=["SeasonalNaive", "RecentMean", "TSB"])
+SETTINGS = Settings(horizon=3, repair=False, models=["SeasonalNaive", "RecentMean", "TSB"])
 TOURNAMENTS = {}
 
 
@@ -57,7 +58,8 @@ def run(plans, panel=None, settings=SETTINGS):
     if key not in TOURNAMENTS:
         TOURNAMENTS[key] = hold_tournament(planned.panel, settings, local_runner())
     accuracy = track_record.score(track_record.nothing_issued(), panel)
-    final = override.fn(planned, TOURNAMENTS[key], plans, accuracy, settings)
+    further, _ = look_ahead.fn(planned, plans, None, None, settings, local_runner())
+    final = override.fn(planned, TOURNAMENTS[key], plans, accuracy, settings, further)
     return final.output | decide.fn(planned, TOURNAMENTS[key], final, settings, local_runner())
 
 
@@ -168,7 +170,7 @@ def test_other_grains_lengths_and_presets(freq, length, horizon, preset):
     panel = Panel(np.array(["A"], object), frequency.periods(JANUARY, length), values, frequency)
     plans = plans_of(items=[{"unique_id": "A", "lead_time": 2, "on_hand": 0}])
     tables = run(
-        plans, panel, Settings(horizon=horizon, preset=preset, models=["Naive", "RecentMean"])
+        plans, panel, Settings(horizon=horizon, preset=preset, repair=False, models=["Naive", "RecentMean"])
     ).tables
     assert tables["decisions"]["quantity"].between(40, 120).all()
     assert 130 < tables["orders"]["order_up_to"].item() < 400
