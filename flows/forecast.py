@@ -12,10 +12,11 @@ from previsa.tasks.override import inherit, override, read_plans
 from previsa.tasks.publish import prune, publish
 from previsa.tasks.read import load_sources, split_arrivals
 from previsa.tasks.reading import Load
+from previsa.tasks.reconcile import add_up, assign_groups, reconcile
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
-from previsa.tasks.tournament import forecast
+from previsa.tasks.tournament import forecast, look_ahead
 from previsa.tasks.validate import validate
 
 
@@ -46,15 +47,23 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
     draft = validate(loads, ledger, settings, settings.driver_file)
     history = build_history(draft, previous, settings)
     plans = read_plans(history, previous, settings)
+    history, planned = assign_groups(history, inherit(history, plans), plans, settings)
     update_ledger(draft, workspace)
-    monitoring = monitor(history, previous, settings)
-    planned = inherit(history, plans)
+    monitoring = monitor(history, previous, settings, plans.items)
     with batch_runner(workspace, settings) as run_batches:
         tournament, modelled = forecast(planned, monitoring, previous, settings, run_batches, plans.reshaped)
-        final = override(planned, tournament, plans, monitoring.accuracy, settings)
-        decided = decide(planned, tournament, final, settings, run_batches)
-    recorded = record_forecasts(monitoring, planned.panel, tournament, final.forecasts)
-    output = history.output | monitoring.output | modelled | final.output | decided | recorded
+        further, looked_ahead = look_ahead(planned, plans, monitoring, previous, settings, run_batches)
+        coherent, further, reconciled = reconcile(
+            planned, tournament, further, plans, monitoring, previous, settings, run_batches
+        )
+        final = override(planned, coherent.tournament, plans, monitoring.accuracy, settings, further)
+        decided = decide(planned, coherent.tournament, final, settings, run_batches)
+    totals = add_up(
+        planned, coherent, final.distribution, modelled.tables["series"], plans, monitoring, settings
+    )
+    recorded = record_forecasts(monitoring, planned.panel, coherent.tournament, final.forecasts)
+    output = history.output | monitoring.output | modelled | looked_ahead | reconciled
+    output = output | final.output | decided | totals | recorded
     run = publish(check_output(output, history.panel, settings), history, planned, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)

@@ -12,10 +12,11 @@ from previsa.tasks.monitor import monitor, record_forecasts
 from previsa.tasks.override import inherit, override
 from previsa.tasks.planning.plans import Plans, item_table
 from previsa.tasks.publish import publish
+from previsa.tasks.reconcile import add_up, assign_groups, reconcile
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
 from previsa.tasks.storage.workspace import locked_workspace
-from previsa.tasks.tournament import forecast
+from previsa.tasks.tournament import forecast, look_ahead
 
 QUICK_MODELS = ["Naive", "SeasonalNaive", "RecentMean"]
 
@@ -35,14 +36,27 @@ def publish_runs(
             loaded = Output({"sales": panel.to_frame(), "validation": checks}, warnings=list(warnings))
             history = History(panel, attributes, list(keys), loaded)
             plans = Plans(item_table(items), override_table(overrides))
-            monitoring, planned = monitor.fn(history, previous, settings), inherit.fn(history, plans)
-            tournament, modelled = forecast.fn(planned, monitoring, previous, settings, local_runner())
-            final = override.fn(planned, tournament, plans, monitoring.accuracy, settings)
-            decided = decide.fn(planned, tournament, final, settings, local_runner())
-            recorded = record_forecasts.fn(monitoring, planned.panel, tournament, final.forecasts)
-            output = history.output | monitoring.output | modelled | final.output | decided | recorded
-            runs.append(publish.fn(output, history, planned, workspace, settings))
+            runs.append(_publish(history, plans, previous, workspace, settings))
     return runs
+
+
+def _publish(history, plans, previous, workspace, settings):
+    history, planned = assign_groups.fn(history, inherit.fn(history, plans), plans, settings)
+    monitoring, runner = monitor.fn(history, previous, settings, plans.items), local_runner()
+    tournament, modelled = forecast.fn(planned, monitoring, previous, settings, runner)
+    further, looked_ahead = look_ahead.fn(planned, plans, monitoring, previous, settings, runner)
+    coherent, further, reconciled = reconcile.fn(
+        planned, tournament, further, plans, monitoring, previous, settings, runner
+    )
+    final = override.fn(planned, coherent.tournament, plans, monitoring.accuracy, settings, further)
+    decided = decide.fn(planned, coherent.tournament, final, settings, runner)
+    totals = add_up.fn(
+        planned, coherent, final.distribution, modelled.tables["series"], plans, monitoring, settings
+    )
+    recorded = record_forecasts.fn(monitoring, planned.panel, coherent.tournament, final.forecasts)
+    output = history.output | monitoring.output | modelled | looked_ahead | reconciled
+    output = output | final.output | decided | totals | recorded
+    return publish.fn(output, history, planned, workspace, settings)
 
 
 # Names that a page, a spreadsheet or a link might take for something else.
