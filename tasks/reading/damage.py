@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.tasks.reading import vocabulary as v
+from previsa.tasks.reading.figures import is_money
 from previsa.tasks.reading.findings import Finding, quoted
 from previsa.tasks.reading.grid import distinct, sample
 from previsa.tasks.reading.keys import combine
@@ -89,7 +90,8 @@ def _copied_lines(load: Load) -> Iterator[Finding]:
     doubled = load.layout.document and copies.sum() >= max(_PASTED_ROWS, len(copies) / 2)
     if longest >= _PASTED_ROWS or daily_totals or doubled:
         summary = (
-            "rows are copies of earlier ones, and would count twice. Remove them, or give --sum-repeats."
+            "rows are copies of earlier ones, and would count twice. Remove them. "
+            "Only if each is a sale of its own, give --sum-repeats."
         )
         yield table.finding("copies", "error", copies, table.columns, summary)
     elif dense and not load.layout.document and days >= _MOSTLY_SINGLE * len(copies) and load.clock is None:
@@ -105,22 +107,13 @@ def _copied_lines(load: Load) -> Iterator[Finding]:
 
 def _other_meanings(load: Load) -> Iterator[Finding]:
     table, quantity = load.table, load.layout.quantity
-    if v.words(quantity) & v.MONEY - {"amount", "value", "valor", "valeur", "wert"}:
-        yield Finding(
-            "money", "warning", 1, f"{quoted(quantity)} is money by its name, and was read as the units sold."
-        )
-    if (load.rows["y"] < 0).any():
+    if is_money(name := load.layout.measure or quantity):
+        yield Finding("money", "warning", 1, f"{quoted(name)} is money by its name, and was read as the units sold.")
+    if (load.rows["y"] < 0).any() or v.words(quantity) & v.NET:
         return
     for column in table.columns:
-        if column != quantity and v.words(column) & v.RETURNS and holds_numbers(table.cells[column]):
+        counts = v.words(column) & v.RETURNS or (v.words(column) & v.CANCELLED and v.words(column) & v.UNITS)
+        if column != quantity and counts and holds_numbers(table.cells[column]):
             if set(sample(table.cells[column])) - {"0"}:
-                summary = (
-                    f"the column {quoted(column)} was not subtracted. Give returns as negative quantities."
-                )
+                summary = f"the column {quoted(column)} was not subtracted. Give returns as negative quantities."
                 yield Finding("returns", "warning", 1, summary)
-        elif column in load.layout.labels and v.product_rank(column) is None:
-            kinds = distinct(table.cells[column])[1]
-            returns = [kind for kind in kinds if v.words(kind) & v.RETURNS] if len(kinds) < 20 else []
-            summary = "rows are marked as returns but positive, and were added. Give them a minus sign."
-            rows = table.cells[column].isin(returns).to_numpy(bool)
-            yield table.finding("returns", "warning", rows, [column, quantity], summary)

@@ -13,8 +13,10 @@ from previsa.tasks.reading.grid import TEXT, Grid, check_size
 _PART = re.compile(r"(?:.*/)?(?:[^/]+=[^/]*/[^/]+|part[-_.]\d[^/]*|[0-9a-f]{32}-\d+)\.parquet")
 
 
-def is_dataset(names: list[str]) -> bool:
-    return all(_PART.fullmatch(name) for name in names)
+def dataset_parts(names: list[str]) -> list[str]:
+    """Empty unless the files are the parts of one table, and what describes it in JSON."""
+    parts = [name for name in names if not name.endswith(".json")]
+    return parts if all(_PART.fullmatch(name) for name in parts) else []
 
 
 def join_parts(name: str, parts: Iterable[Grid]) -> Grid:

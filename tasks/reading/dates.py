@@ -9,15 +9,12 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel.periods import DAILY, MONTHLY, QUARTERLY, WEEKLY, Frequency
+from previsa.tasks.reading.clocks import CLOCK, local_days, spell_epochs
 from previsa.tasks.reading.findings import quoted
 from previsa.tasks.reading.grid import distinct, rewrite
+from previsa.tasks.reading.numbering import bare_numbers_mean
 from previsa.tasks.reading.vocabulary import MONTHS, fold
 
-# The time of day and the offset are cut off, not applied: a sale keeps its local date.
-CLOCK = (
-    r"(?:[Tt]|,? +|:)(\d{1,2}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]\.? ?[Mm]\.?)?)"
-    r"(?: ?(?:[Zz]|[A-Z]{3,4}))?(?: ?[-+]\d\d(?::?\d\d)?)?$"
-)
 _WEEKDAY = (
     r"^(?:mon|tue|wed|thu|fri|sat|sun|segunda|terca|quarta|quinta|sexta|sabado|domingo|lun|martes|mardi|mie|mer"
     r"|jue|jeu|vie|ven|sam|dim|die|mit|don|fre|son)[a-z-]*\.?,? "
@@ -32,6 +29,7 @@ _PARTS = {
     "D": r"(?P<day>\d\d)",
     "q": r"(?:q|t|qtr|quarter|trim|trimestre|quartal)\.? ?(?P<quarter>[1-4])",
     "Q": r"(?P<quarter>[1-4])(?:o|er|e|\.)? ?(?:q|t|tri|trim|trimestre|quartal)\.?",
+    "N": r"0?(?P<quarter>[1-4])",
     "w": r"(?:w|wk|week|kw|s|sem|semana|semaine) ?(?P<week>\d\d?)",
     "W": r"(?P<week>\d\d?)",
     "-": r"(?:[-/._, ]+|,? del? )",
@@ -42,7 +40,8 @@ _PARTS = {
 # Of a serial date it is the time; of 202401.0, a trace of floats.
 _FRACTION = r"^(\d{5})[.,]\d+$|^(\d{6}|\d{8})[.,]0+$"
 _EPOCH = datetime.date(1899, 12, 30)
-_MOST_DISTINCT = 100_000
+_MOST_DISTINCT, _MOST_NUMBERED = 100_000, 2000
+_MOST_ZONES = 4  # with more times of day than this to a date, they are those of single sales
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,10 @@ SPELLINGS = (
 )
 _SHORT_YEAR_FIRST = Spelling("y-m-d", order="ymd")
 # Under a header that says "week", 202403 is a week and not March.
-_NUMBERED_WEEKS = tuple(Spelling(layout, WEEKLY) for layout in ("YW", "Y-W", "W-Y"))
+_NUMBERED = {
+    WEEKLY: tuple(Spelling(layout, WEEKLY) for layout in ("YW", "Y-W", "W-Y")),
+    QUARTERLY: tuple(Spelling(layout, QUARTERLY) for layout in ("YN", "Y-N", "N-y")),
+}
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,11 @@ class DateHints:
     told_order: str | None = None
     usual_order: str | None = None
     usual_grain: Frequency | None = None
-    weeks: bool = False  # the header speaks of weeks
     invoices: bool = False
+    named_grain: Frequency | None = None  # that the header speaks of
+    told_grain: Frequency | None = None
+    usual_numbering: Frequency | None = None  # what the 03 of 202403 counted in earlier loads
+    usual_utc: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,27 +87,33 @@ class Dates:
     values: np.ndarray  # datetime64[ns]; NaT where the cell is blank or not in the column's spelling
     spelling: Spelling
     timed: bool = False  # cells carry different times of day
-    doubt: str | None = None  # why the order of day and month could not be settled
+    doubt: str | None = None  # why the spelling could not be settled
+    numbering: Frequency | None = None  # what the 03 of 202403 counts
+    from_utc: bool = False
 
 
 def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
     codes, stamps = distinct(column)
+    stamps = spell_epochs(stamps)
     bare = rewrite(stamps, CLOCK, "")
     if bare[:100].str.match(r"\d{5}").any():
         bare = rewrite(bare, _FRACTION, r"\1\2")
     day_codes, days = distinct(bare)
-    codes = day_codes[codes]
     texts = [_plain(text) for text in days[:_MOST_DISTINCT]]
-    rows = np.bincount(codes, minlength=len(days))[:_MOST_DISTINCT]
+    rows = np.bincount(day_codes[codes], minlength=len(days))[:_MOST_DISTINCT]
     probe = texts[:: max(1, len(texts) // 100)]
-    likely = [spelling for spelling in _spellings(hints) if any(_read(text, spelling) for text in probe)]
+    numbering, doubt = bare_numbers_mean(
+        texts[:_MOST_NUMBERED], hints.named_grain, hints.told_grain, hints.usual_numbering
+    )
+    options = _spellings(hints, numbering)
+    likely = [spelling for spelling in options if any(_read(text, spelling) for text in probe)]
     readings = {
         spelling: np.array([_read(text, spelling) for text in texts], "datetime64[D]")
         for spelling in likely or SPELLINGS[:1]
     }
     fits = {spelling: rows[~np.isnat(reading)].sum() for spelling, reading in readings.items()}
     best = [spelling for spelling in readings if fits[spelling] == max(fits.values())]
-    chosen, doubt = best[0], None
+    chosen = best[0]
     if len(best) > 1 and chosen.order and best[1].order:
         chosen, doubt = _settle_order({spelling: readings[spelling] for spelling in best[:2]}, texts, hints)
     if (
@@ -115,11 +126,18 @@ def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
         readings[chosen] = np.array([_read(text, chosen) for text in texts], "datetime64[D]")
     values = np.full(len(days), np.datetime64("NaT"), "datetime64[ns]")
     values[: len(texts)] = readings[chosen]
-    return Dates(values[codes], chosen, len(stamps) > len(days), doubt)
+    values, local = values[day_codes], None
+    if len(stamps) <= _MOST_ZONES * len(days) and not hints.invoices and not bare.equals(stamps):
+        local = local_days(stamps, values, hints.usual_utc)
+    if local is not None:
+        return Dates(local[codes], chosen, False, doubt, from_utc=True)
+    return Dates(values[codes], chosen, len(stamps) > len(days), doubt, numbering)
 
 
-def _spellings(hints: DateHints) -> list[Spelling]:
-    known = [*(_NUMBERED_WEEKS if hints.weeks else ()), *SPELLINGS]
+def _spellings(hints: DateHints, numbering: Frequency | None) -> list[Spelling]:
+    if numbering in _NUMBERED:
+        return list(_NUMBERED[numbering])
+    known = [*(_NUMBERED.get(hints.named_grain, ()) if hints.named_grain and not numbering else ()), *SPELLINGS]
     if hints.told_order == "ymd" or (hints.usual_order == "ymd" and not hints.told_order):
         return [*(spelling for spelling in known if not spelling.order), _SHORT_YEAR_FIRST]
     return [
@@ -159,16 +177,6 @@ def _settle_order(
         f"{quoted(texts[at])} could be {one[at]} or {other[at]}. "
         "Give the order: --date-order dmy or --date-order mdy."
     )
-
-
-def times_of_day(column: pd.Series) -> np.ndarray:
-    """timedelta64[ns]; NaT where a cell has none."""
-    codes, clocks = distinct(rewrite(column, f"^.*?{CLOCK}", r"\1"))
-    parts = clocks.astype(object).str.extract(r"^(\d\d?)[:h](\d\d)(?::(\d\d(?:\.\d+)?))?[^AaPp]*([AaPp])?")
-    hours, minutes, seconds = (parts[number].astype(float) for number in range(3))
-    hours = hours.where(parts[3].isna(), hours % 12 + 12 * parts[3].isin(["P", "p"]))
-    elapsed = pd.to_timedelta(3600 * hours + 60 * minutes + seconds.fillna(0), unit="s")
-    return elapsed.dt.floor("us").to_numpy()[codes]
 
 
 @lru_cache(maxsize=10_000)

@@ -17,7 +17,7 @@ from previsa.errors import DataError
 from previsa.escaping import unescape_formula
 from previsa.tasks.reading import limits
 from previsa.tasks.reading.encoding import find_encoding
-from previsa.tasks.reading.grid import Grid, check_size, text_frame, tidy, transpose
+from previsa.tasks.reading.grid import Grid, arrow_reader, check_size, text_frame, tidy, transpose
 from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, known_headings
 
 SEPARATORS = "\t;|,"
@@ -118,7 +118,7 @@ def _split_regular(chunk: str, count: int, separator: str) -> _Block | None:
     names, data = [str(number) for number in range(min(fields, limits.COLUMNS) or 1)], chunk.encode()
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(data),
+            arrow_reader(data),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             arrow_csv.ParseOptions(delimiter=separator),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),

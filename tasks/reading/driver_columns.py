@@ -1,11 +1,14 @@
 """The columns that explain sales or say what could be sold: those that are named, and those that might be."""
 
+import numpy as np
+
 from previsa.errors import SettingsError
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.findings import quoted
-from previsa.tasks.reading.grid import sample
-from previsa.tasks.reading.load import Layout
+from previsa.tasks.reading.grid import distinct, sample
+from previsa.tasks.reading.load import Layout, Load
+from previsa.tasks.reading.row_words import says_yes
 from previsa.tasks.reading.table import Table
 
 
@@ -21,6 +24,14 @@ def find_drivers(table: Table, settings: ReadSettings) -> dict[str, str]:
             f"{quoted(settings.quantity)} holds the quantities, and cannot also explain them."
         )
     return found
+
+
+def unavailable_rows(load: Load, settings: ReadSettings) -> np.ndarray:
+    """Those of which the column `available` says no."""
+    if not (column := load.layout.drivers.get(settings.available or "")):
+        return np.zeros(len(load.rows), bool)
+    codes, values = distinct(load.table.cells[column])
+    return np.array([bool(text) and says_yes(text) is False for text in values], bool)[codes]
 
 
 def passed_over(table: Table, layout: Layout) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -47,6 +47,12 @@ def find_encoding(name: str, data: bytes, told: str | None) -> str:
     raise DataError(f"{name}, line {line}: the text {problem}.")
 
 
+def declared_encoding(opening: bytes) -> str | None:
+    """The code page that HTML or XML names. Unicode and Latin-1 are told from the bytes, as they are misnamed."""
+    found = re.search(rb"""(?i)<[^>]*(?:charset|encoding)=["']?((?:windows-|cp|iso-8859-)\d+|shift.jis|gbk|big5)""", opening)
+    return found[1].decode() if found and found[1].lower() != b"iso-8859-1" else None
+
+
 def _unmarked_utf16(start: bytes) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:

@@ -1,6 +1,7 @@
 """Reads all the sales exports of one run, each in the light of those before it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 import pyarrow as pa
@@ -21,9 +22,13 @@ def read_sources(sources: Sequence[str], habits: Habits, settings: ReadSettings)
             "and its alarms and track record count in them.\n"
             f"For --freq {settings.freq}, load the sales into another --workspace."
         )
+    remembered = {"drivers": list(habits.drivers), "available": habits.available, "missing_rows": habits.missing_rows}
+    settings = settings.model_copy(
+        update={name: value for name, value in remembered.items() if value and name not in settings.model_fields_set}
+    )
     loads = _read_all(sources, settings, habits)
     if not habits.frequency and not settings.key and (keys := _keys_across_files(loads)):
-        loads = _read_all(sources, settings, Habits(keys))
+        loads = _read_all(sources, settings, replace(habits, keys=keys))
     pa.default_memory_pool().release_unused()  # the text that is no longer needed
     for load in loads:
         log.info("%s", _describe(load))
@@ -60,7 +65,7 @@ def _describe(load: Load) -> str:
         f"series from {listed(layout.keys)}" if layout.keys else "one series",
         f"dates from {listed(layout.dates)}",
     ]
-    parts.append(f"quantities from {quoted(layout.quantity)}")
+    parts.append(f"quantities from {quoted(layout.measure or layout.quantity)}")
     if summed := [
         c for c in layout.labels if layout.itemised and c not in (*layout.keys, *load.attributes.columns)
     ]:

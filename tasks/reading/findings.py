@@ -11,6 +11,10 @@ Severity = Literal["error", "warning"]
 EXAMPLES = 5
 
 
+class NoSalesError(DataError):
+    """A table without dates or quantities, as a workbook's other sheets are."""
+
+
 @dataclass(frozen=True)
 class Finding:
     check: str

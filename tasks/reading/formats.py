@@ -1,11 +1,7 @@
 """Tells a file's format from its first bytes, whatever its name, and turns it into grids."""
 
-import gzip
-import io
-import zipfile
-import zlib
+import re
 from collections.abc import Callable
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
@@ -14,66 +10,51 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from previsa.errors import DataError
-from previsa.tasks.reading import limits
+from previsa.tasks.reading.archives import ZIP, check_unpacked, refusing_damage
 from previsa.tasks.reading.delimited import read_delimited
-from previsa.tasks.reading.grid import Grid, check_size, spell, text_frame, tidy
-from previsa.tasks.reading.workbook import read_workbook
+from previsa.tasks.reading.encoding import declared_encoding, find_encoding
+from previsa.tasks.reading.grid import Grid, arrow_reader, check_size, spell, text_frame, tidy
+from previsa.tasks.reading.markup import read_markup
+from previsa.tasks.reading.records import read_records
+from previsa.tasks.reading.workbook import read_other_workbook, read_workbook
 
-_DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, ParseError, pa.ArrowException, KeyError)
 _UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF": "a PDF",
     b"SQLite format": "a SQLite database, which is read as sqlite:///FILE with --query",
-    b"<?xml": "XML",
-    b"<html": "a web page",
-    b"<!DOCTYPE": "a web page",
+    b"MIME-Version:": "a web archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
 }
 
 
 def read_grids(name: str, data: bytes, encoding: str | None) -> list[Grid]:
-    try:
-        data = _unpack(name, data)
-        for start, read in FORMATS.items():
-            if data.startswith(start):
+    for start, read in FORMATS.items():
+        if data.startswith(start):
+            with refusing_damage(name):
                 return read(name, data)
-    except DataError:
-        raise
-    except (*_DAMAGE, ValueError) as error:
-        raise DataError(f"{name} is cut off or damaged ({error}). Export it again.") from None
     for start, kind in _UNSUPPORTED.items():
         if data.startswith(start):
             raise DataError(f"{name} is {kind}. Save the sales as CSV, XLSX or Parquet.")
+    # Without a byte-order mark, and the zeros of UTF-16.
+    opening = data[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    for pattern, read_text in TEXT_FORMATS.items():
+        if re.match(pattern, opening):
+            text = data.decode(find_encoding(name, data, encoding or declared_encoding(opening)))
+            with refusing_damage(name):
+                return read_text(name, text)
     return [read_delimited(name, data, encoding)]
-
-
-def _unpack(name: str, data: bytes) -> bytes:
-    if data.startswith(b"\x1f\x8b"):
-        with gzip.open(io.BytesIO(data)) as stream:
-            while stream.read(1 << 24):  # measured first, so that a refusal costs no memory
-                _check_unpacked(name, stream.tell())
-        data = gzip.decompress(data)
-    if data.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_unpacked(name, sum(member.file_size for member in archive.infolist()))
-            if "xl/workbook.xml" not in archive.namelist():
-                raise DataError(f"{name} is an archive but no XLSX workbook. Unpack it, or save it as XLSX.")
-    return data
-
-
-def _check_unpacked(name: str, size: int) -> None:
-    limits.check_limit(name, size, limits.UNPACKED_BYTES, "bytes when unpacked")
 
 
 def _read_parquet(name: str, data: bytes) -> list[Grid]:
     # Until pandas has registered its types with Arrow, a column of periods reads as plain integers.
     pa.array(pd.array([], "period[M]"))
-    file = pq.ParquetFile(pa.BufferReader(data))
+    file = pq.ParquetFile(arrow_reader(data), pre_buffer=False)
     groups = [file.metadata.row_group(number) for number in range(file.num_row_groups)]
-    _check_unpacked(name, sum(group.total_byte_size for group in groups))
+    check_unpacked(name, sum(group.total_byte_size for group in groups))
     check_size(name, file.metadata.num_rows, file.metadata.num_columns)
     fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
     lines = np.arange(1, file.metadata.num_rows + 1)
-    columns = [_as_text(file.read([field.name]).column(0).combine_chunks()) for field in fields]
+    columns = [_as_text(file.read([field.name], use_threads=False).column(0).combine_chunks()) for field in fields]
     numeric = {
         number: pd.Series(True, lines)
         for number, field in enumerate(fields)
@@ -85,7 +66,8 @@ def _read_parquet(name: str, data: bytes) -> list[Grid]:
 def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         local = pc.local_timestamp(column) if column.type.tz else column
-        column = pc.floor_temporal(local, unit="second").cast(pa.timestamp("s"))
+        in_utc = column.type.tz in ("UTC", "+00:00", "Etc/UTC")
+        column = pc.floor_temporal(local, unit="second").cast(pa.timestamp("s", "UTC" if in_utc else None))
     elif isinstance(column, pa.ExtensionArray) or pa.types.is_floating(column.type):
         # pandas' periods; and floats, which Arrow would spell as 1e+15.
         codes, values = pd.factorize(column.to_pandas())
@@ -96,5 +78,12 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 FORMATS: dict[bytes, Callable[[str, bytes], list[Grid]]] = {
     b"PAR1\x15": _read_parquet,
-    b"PK\x03\x04": read_workbook,
+    ZIP: read_workbook,
+    b"\xd0\xcf\x11\xe0": read_other_workbook,
+}
+TEXT_FORMATS: dict[bytes, Callable[[str, str], list[Grid]]] = {
+    rb"(?i)<(?:[?!]|(?:html|head|meta|body|table|div|style|title|link|h\d|p|br|b|span|font|center|workbook)\b)": (
+        read_markup
+    ),
+    rb'\{\s*["}]|\[\s*[\[{\]]': read_records,
 }

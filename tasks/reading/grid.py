@@ -27,6 +27,15 @@ class Grid:
     ends_mid_line: bool = False
     sheet: str | None = None
     hidden: bool = False
+    hides_errors: bool = False  # a cell with #REF! or #N/A comes as a blank
+    incidental: bool = False  # of a kind that lies beside sales in a folder, and need not hold any
+
+
+def arrow_reader(data: bytes) -> pa.BufferReader:
+    """Over a copy that Arrow owns: its threads abort the process if they free Python's bytes at exit."""
+    sink = pa.BufferOutputStream()
+    sink.write(data)
+    return pa.BufferReader(sink.getvalue())
 
 
 def tidy(text: pa.Array) -> pa.Array:
@@ -76,8 +85,9 @@ def spell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, datetime.datetime):
-        return value.replace(tzinfo=None).isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    if isinstance(value, Decimal):
+        zone = "Z" if value.tzinfo and not value.utcoffset() else ""
+        return (value.replace(tzinfo=None).isoformat(" ", "seconds") + zone).removesuffix(f" 00:00:00{zone}")
+    if isinstance(value, Decimal) and abs(value.adjusted()) < 400:  # 1e999999 is not written out
         return f"{value.normalize():f}"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
@@ -87,7 +97,10 @@ def spell(value: object) -> str:
 def grid_of_values(name: str, rows: Iterable[Sequence[object]], header: list[str] | None = None) -> Grid:
     """From rows of typed cells, as a spreadsheet or a database gives them."""
     parts: tuple[list[pa.Array], list[pa.Array]] = ([], [])
+    height = width = 0
     for block in blocks(rows):
+        height, width = height + len(block), max(width, *map(len, block))
+        check_size(name, height, width)
         parts[0].append(
             pa.array([[spell(cell) for cell in row] for row in block], pa.list_(pa.large_string()))
         )
@@ -96,8 +109,6 @@ def grid_of_values(name: str, rows: Iterable[Sequence[object]], header: list[str
     if not parts[0]:
         return Grid(name, pd.DataFrame(), header=header)
     texts, numeric = (pa.concat_arrays(part) for part in parts)
-    width = pc.max(pc.list_value_length(texts)).as_py()
-    check_size(name, len(texts), width)
     lines = np.arange(1, len(texts) + 1)
     cells = text_frame([tidy(column) for column in transpose(texts, width)], lines)
     flags = [column.fill_null(False).to_numpy(zero_copy_only=False) for column in transpose(numeric, width)]

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from previsa.tasks.reading.dates import month_number, spelling_of
+from previsa.tasks.reading.figures import is_measure
+from previsa.tasks.reading.numbering import is_own_period
 from previsa.tasks.reading.numbers import looks_numeric
-from previsa.tasks.reading.vocabulary import is_column_name
+from previsa.tasks.reading.vocabulary import is_calendar_name, is_column_name
 
 HEADER_SEARCH_ROWS = 60
 _JUDGED_CELLS = 60
@@ -37,7 +40,7 @@ def known_headings(row: Sequence[str]) -> int:
 
 def _is_period(cell: str) -> bool:
     """12.25 could be December 2025 and 45292.5 a serial date, but as headings they hardly are."""
-    return bool(month_number(cell) or spelling_of(cell)) and not re.fullmatch(
+    return bool(month_number(cell) or spelling_of(cell) or is_own_period(cell)) and not re.fullmatch(
         r"\d\d?[., ]\d\d|\d{5}[.,]\d+", cell
     )
 
@@ -67,12 +70,45 @@ def find_header(rows: Sequence[Sequence[str]]) -> int | None:
     return best
 
 
-def row_names(header: Sequence[str], below: Sequence[str]) -> list[str]:
+def two_rows(upper: Sequence[str], lower: Sequence[str]) -> tuple[list[str], list[str]] | None:
+    """The heading and the measure of each column, if one row has periods or products and the other measures.
+
+    A cell of the upper row spans the blanks after it.
+    """
+    spanned = list(accumulate(upper, lambda left, cell: cell or left))
+    for measures_below in (True, False):
+        measures, headings = (lower, spanned) if measures_below else (spanned, lower)
+        pairs = [n for n, cell in enumerate(lower) if cell and measures[n] and headings[n]]
+        start = next((n for n in pairs if is_measure(measures[n]) and not is_column_name(headings[n])), None)
+        pairs = [n for n in pairs if start is not None and n >= start]
+        kinds, across = {measures[n] for n in pairs}, list(dict.fromkeys(headings[n] for n in pairs))
+        if len(pairs) < 2 or 2 * sum(map(is_measure, kinds)) < len(kinds) or not upper[pairs[0]]:
+            continue
+        periods = 2 * sum(map(_is_period, across)) >= len(across)
+        if periods and any(map(is_calendar_name, lower[:start])) and measures_below and len(across) == 1:
+            continue  # a title with a date, above a long table
+        repeated = len(pairs) >= 2 * len(kinds) or (periods and len(kinds) < len(pairs))
+        if measures_below:
+            fits = repeated or (periods and not any(upper[:start]))
+        elif periods:
+            fits = len(kinds) > 1 and is_run_of_periods([cell for cell in across if _is_period(cell)])
+        else:
+            fits = len(kinds) > 1 and repeated and len(pairs) >= 2 * len(across)
+        if fits:
+            return (
+                [headings[n] if n in pairs else lower[n] or upper[n] for n in range(len(lower))],
+                [measures[n] if n in pairs else "" for n in range(len(lower))],
+            )
+    return None
+
+
+def row_names(header: Sequence[str], below: Sequence[str], measured: bool) -> list[str]:
     """pandas names the first columns of a pivot on a line of their own, under the periods."""
     names = [cell for cell in below if cell]
     periods = [cell for cell in header[len(names) :] if _is_period(cell)]
     leading = list(below[: len(names)]) == names and not any(map(_is_period, header[: len(names)]))
-    return names if leading and all(map(is_column_name, names)) and is_run_of_periods(periods) else []
+    across = is_run_of_periods(periods) or (measured and not any(below[len(names) :]))
+    return names if leading and all(map(is_column_name, names)) and across else []
 
 
 def looks_like_data(cells: Sequence[str]) -> bool:

@@ -9,11 +9,10 @@ import pandas as pd
 
 from previsa.models.panel.periods import DAILY, DAY, Frequency, period_end
 from previsa.models.panel.sums import sum_exactly
-from previsa.tasks.reading.dates import times_of_day
+from previsa.tasks.reading.clocks import times_of_day
 from previsa.tasks.reading.table import Table
 
 _DAYS_JUDGED = 30
-READING = 2
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,6 @@ class Habits:
     date_order: str | None = None
     grain: Frequency | None = None
     frequency: Frequency | None = None
-    reading: int = READING  # the edition of the rules by which the series were named
     ids: frozenset[str] = frozenset()  # of the stored series
     conventions: dict[str, str] = field(default_factory=dict)  # such as the calendar, by name
     drivers: tuple[str, ...] = ()
@@ -42,8 +40,11 @@ class Layout:
     labels: list[str]  # the columns that may name or describe a series
     document: str | None = None  # the column of invoice numbers
     keys: list[str] = field(default_factory=list)
+    key_names: list[str] = field(default_factory=list)  # that the keys are stored under, if not their own
     itemised: bool = False  # rows are single sales, to be added up
     drivers: dict[str, str] = field(default_factory=dict)  # the column of each setting's name that is here
+    measure: str | None = None  # what rows or headings call the quantity, where its column has no name
+    parts: list[str] = field(default_factory=list)  # columns by which a period's sales have several rows
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
@@ -11,12 +12,17 @@ from previsa.errors import DataError, PrevisaError, SettingsError
 from previsa.redaction import redact
 from previsa.settings.inputs import InputSettings
 from previsa.tasks.reading import limits
-from previsa.tasks.reading.datasets import is_dataset, join_parts
+from previsa.tasks.reading.archives import gunzip, open_archive
+from previsa.tasks.reading.datasets import dataset_parts, join_parts
 from previsa.tasks.reading.formats import read_grids
 from previsa.tasks.reading.grid import Grid, grid_of_values
 
-# .xls and .zip are listed so that they are refused, not passed over in silence.
-ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".gz", ".xlsx", ".xlsm", ".parquet", ".pq", ".xls", ".zip")
+# In a folder, these may as well be a manifest or a report.
+_INCIDENTAL = (".json", ".jsonl", ".ndjson", ".htm", ".html", ".ods", ".xlsb")
+ENDINGS = (
+    *(".csv", ".tsv", ".tab", ".txt", ".gz", ".zip", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"),
+    *_INCIDENTAL,
+)
 _DATABASE = re.compile(r"(sqlite|postgres(ql)?|mysql|mariadb|mssql|oracle|\w+\+\w+)://")
 _URL = re.compile(r"[A-Za-z][\w+]+://")
 _PASSWORD = re.compile(r"://[^:/]*:(.*)@")
@@ -42,12 +48,29 @@ def open_source(source: str, settings: InputSettings) -> Iterator[list[Grid]]:
         yield [_query(source, settings.query)]
         return
     files = dict(_remote_files(source) if _URL.match(source) else _local_files(source))
-    if is_dataset(list(files)):
-        parts = (read_grids(name, fetch(), None)[0] for name, fetch in files.items())
-        yield [join_parts(PurePosixPath(redact(source).partition("?")[0]).name, parts)]
+    yield from _open_files(PurePosixPath(redact(source).partition("?")[0]).name, files, settings.encoding)
+
+
+def _open_files(
+    whole: str, files: dict[str, Fetch], encoding: str | None, archived: bool = False
+) -> Iterator[list[Grid]]:
+    """An archive is read as a folder."""
+    if parts := dataset_parts(list(files)):
+        yield [join_parts(whole, (read_grids(name, files[name](), None)[0] for name in parts))]
         return
     for name, fetch in files.items():
-        yield read_grids(name, fetch(), settings.encoding)
+        shown = f"{whole} ({name})" if archived else name
+        data = gunzip(shown, fetch())
+        if archive := open_archive(shown, data):
+            if archived:
+                raise DataError(f"{shown} is an archive inside an archive. Unpack the outer one.")
+            members = {member: partial(archive.read, member) for member in _sales_files(name, archive.namelist())}
+            yield from _open_files(name, dict(members), encoding, archived=True)
+            continue
+        incidental = len(files) > 1 and name.lower().endswith(_INCIDENTAL)
+        grids = [replace(grid, incidental=incidental) for grid in read_grids(shown, data, encoding)]
+        del data  # as large as the file, and the caller works while this waits
+        yield grids
 
 
 def _local_files(source: str) -> Iterator[tuple[str, Fetch]]:
@@ -96,7 +119,7 @@ def _sales_files(folder: str, names: list[str]) -> list[str]:
         and not any(part.lower().startswith((".", "~$", "_", "readme")) for part in PurePosixPath(name).parts)
     ]
     if not kept:
-        raise DataError(f"{folder} holds no CSV, TSV, TXT, XLSX or Parquet file.")
+        raise DataError(f"{folder} holds no CSV, TSV, TXT, JSON, workbook or Parquet file.")
     return sorted(kept, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
 
 

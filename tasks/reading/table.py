@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from previsa.errors import DataError, SettingsError, suggest
 from previsa.tasks.reading.findings import EXAMPLES, Finding, Severity, listed, quoted
 from previsa.tasks.reading.grid import Grid
-from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_like_data, row_names
+from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, find_header, looks_like_data, row_names, two_rows
 from previsa.tasks.reading.vocabulary import FOOTER, fold, squeeze
 
 _RULE = r"[-=_+|:*]{3,}[-=_+|:* ]*"
@@ -30,10 +30,12 @@ class Table:
     sheet: str | None = None
     written_names: dict[str, str] = field(default_factory=dict)  # a name may be blank or repeated
     above: dict[str, str] = field(default_factory=dict)  # the cells right above the header
+    measures: dict[str, str] = field(default_factory=dict)  # what a second row of the header calls the figures
     headings: pd.Series | None = None  # after unpivoting, the column that each row came from
     short_lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     unended_line: int | None = None  # the last line, if no line break follows it
     findings: tuple[Finding, ...] = ()
+    hides_errors: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -101,8 +103,8 @@ def _take(cells: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     return pd.concat([cells.iloc[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)])
 
 
-def table_in(grid: Grid) -> Table | None:
-    """None if the grid holds nothing like a header."""
+def table_in(grid: Grid, is_header: Callable[[Sequence[str]], bool] | None = None) -> Table | None:
+    """None if the grid holds nothing like a header. `is_header` may vouch for an earlier row."""
     filled = np.zeros(len(grid.cells), np.int32)
     for column in grid.cells:
         filled += (grid.cells[column] != "").to_numpy(bool)
@@ -111,13 +113,19 @@ def table_in(grid: Grid) -> Table | None:
     name = f"{grid.name} (sheet {quoted(grid.sheet)})" if grid.sheet else grid.name
     kept, header, header_rows = filled > 0, grid.header, 0
     above: list[str] = []
+    measures: list[str] = []
     if header is None:
         if (at := find_header(first_rows)) is None:
             return None
+        at = next((row for row in range(at) if is_header and is_header(first_rows[row])), at)
         header, above = first_rows[at], first_rows[at - 1] if at else []
+        for upper in (at - 1, at):
+            if 0 <= upper < len(top) - 1 and (both := two_rows(*first_rows[upper : upper + 2])):
+                (header, measures), above, at = both, first_rows[upper - 1] if upper else [], upper + 1
+                break
         header_rows = at + 1
         kept[: top[at] + 1] = False
-        if at + 1 < len(top) and (names_below := row_names(header, first_rows[at + 1])):
+        if at + 1 < len(top) and (names_below := row_names(header, first_rows[at + 1], bool(measures))):
             header = [*names_below, *header[len(names_below) :]]
             kept[top[at + 1]] = False
         for row in first_rows[: at + 1]:
@@ -125,7 +133,8 @@ def table_in(grid: Grid) -> Table | None:
         kept &= ~_decorations(grid.cells, filled, next(n for n, cell in enumerate(header) if cell))
         _drop_footer(grid.cells, filled, kept)
     numbers = [n for n in grid.cells if header[n] or (grid.cells[n] != "").to_numpy(bool)[kept].any()]
-    names = dict(zip(numbers, _distinct_names(header, numbers), strict=True))
+    full = [f"{measure} {name}" for measure, name in zip(measures, header, strict=True)] if measures else header
+    names = dict(zip(numbers, _distinct_names(full, numbers), strict=True))
     lines = grid.cells.index.to_numpy()
     table = Table(
         name,
@@ -136,13 +145,15 @@ def table_in(grid: Grid) -> Table | None:
         grid.sheet,
         {names[n]: header[n] for n in numbers},
         {names[n]: above[n] for n in numbers} if above else {},
+        {names[n]: measures[n] for n in numbers if measures[n]} if measures else {},
+        hides_errors=grid.hides_errors,
     ).take(kept)
     if data := [row for row in range(header_rows) if looks_like_data([first_rows[row][n] for n in numbers])]:
         advice = "the rows start without a header. Put the names of the columns above them."
         table = table.noting(Finding("header", "error", 1, advice, [f"{table.unit} {lines[top[data[0]]]}"]))
     if grid.widths is not None and kept.any():
         named = max(n for n in numbers if header[n]) + 1
-        table = _check_widths(table, grid, kept, named, int(grid.widths.iloc[top[at]]))
+        table = _check_widths(table, grid, kept, named, max(named, int(grid.widths.iloc[top[at]])))
     return table
 
 

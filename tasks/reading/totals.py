@@ -169,8 +169,8 @@ def _closes_block(
 
 def _group_headings(table: Table, parts: np.ndarray, y: np.ndarray) -> np.ndarray:
     """A spreadsheet's compact pivot puts each group's sums, under its bare name, above its members."""
-    width = 0 if table.headings is None else len(table.headings.cat.categories)
-    if width < _LEAST_PERIODS or PERIOD not in table.cells:
+    width = 0 if table.headings is None else table.headings.nunique()
+    if width < _LEAST_PERIODS or PERIOD not in table.cells or len(y) % width:
         return np.zeros(len(y), bool)
     values = np.nan_to_num(np.where(parts, y, 0)).reshape(-1, width)
     found = np.zeros(len(values), bool)

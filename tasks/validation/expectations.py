@@ -16,6 +16,7 @@ from previsa.settings.inputs import ReadSettings
 from previsa.tasks.execution.telemetry import turn_off_telemetry
 from previsa.tasks.reading import Load, limits
 from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
+from previsa.tasks.reading.grid import distinct
 from previsa.tasks.reading.load import today
 from previsa.tasks.reading.numbers import holds_numbers, parse_numbers
 
@@ -36,13 +37,25 @@ class Check:
 def check_rows(load: Load, settings: ReadSettings) -> list[Finding]:
     # Codes, because Great Expectations would turn millions of ids into Python strings.
     codes = load.rows["unique_id"].cat.codes
-    findings = _run(
-        load, load.rows.assign(unique_id=codes.where(codes >= 0)), list(_own_checks(load, settings))
-    )
+    parts = {name: distinct(load.table.cells[column])[0] for name, column in _parts(load).items()}
+    frame = load.rows.assign(unique_id=codes.where(codes >= 0), **parts)
+    findings = _run(load, frame, list(_own_checks(load, settings)))
+    if parts and load.layout.drivers and not settings.sum_repeats:
+        others = [name for name, column in _parts(load).items() if column in load.layout.parts]
+        rows = frame.duplicated(["unique_id", "ds", *others]) & ~frame.duplicated(["unique_id", "ds", *parts])
+        summary = f"rows of one series and {load.grain.noun} differ in a driver, and were added up."
+        shown = [*load.layout.keys, *load.layout.dates, *load.layout.drivers.values()]
+        findings.append(load.table.finding("split_by_driver", "warning", rows.to_numpy(), shown, summary))
     if settings.expectations:
         checks = [_users_check(load, given) for given in settings.expectations]
         findings += _run(load, _users_frame(load, checks), checks)
     return findings
+
+
+def _parts(load: Load) -> dict[str, str]:
+    """The columns in which totals of one series and period may differ, as sales and returns do."""
+    columns = [] if load.layout.itemised else [*load.layout.parts, *load.layout.drivers.values()]
+    return {f"part {number}": column for number, column in enumerate(columns)}
 
 
 def _own_checks(load: Load, settings: ReadSettings) -> Iterator[Check]:
@@ -84,10 +97,10 @@ def _own_checks(load: Load, settings: ReadSettings) -> Iterator[Check]:
         yield Check(
             "repeats",
             "expect_compound_columns_to_be_unique",
-            {"column_list": ["unique_id", "ds"], "ignore_row_if": "any_value_is_missing"},
-            f"a series has several totals for one {load.grain.noun}. Remove the copies, "
-            "name the columns that "
-            "tell them apart with --key, or add them up with --sum-repeats.",
+            {"column_list": ["unique_id", "ds", *_parts(load)], "ignore_row_if": "any_value_is_missing"},
+            f"a series has several totals for one {load.grain.noun}. Remove the copies, name the columns "
+            "that tell them apart with --key, or keep those that are sales with --where. "
+            "Only if all are sales of their own, add them up with --sum-repeats.",
             whole_row,
         )
 

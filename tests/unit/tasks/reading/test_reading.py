@@ -240,7 +240,7 @@ LINES = invoices("2024-01-01", "2024-01-31")
         (gzip.compress(CLEAN.encode())[:-9], "cut off or damaged"),
         (workbook(Data=[[1]])[:900], "cut off or damaged"),
         (LINES.to_parquet()[:900], "cut off or damaged"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old .xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "has a password"),
         (CLEAN.replace(",20\n", ",20,5\n"), "more fields than the header"),
         ("sku,month,qty,price\nA,2024-01,5,2\nA,2024-02,2\nA,2024-03,5,2\n", "fewer fields"),
         ("sku,date,qty\nA,03/04/2024,1\nA,05/04/2024,1\nA,06/07/2024,1\n", "--date-order"),
