@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.findings import Finding, refuse_errors
+from previsa.tasks.storage.history import unavailable
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.posting import Draft, post_loads
 from previsa.tasks.validation.completeness import check_periods, check_volume
+from previsa.tasks.validation.continuity import check_continuity
 from previsa.tasks.validation.expectations import check_rows
 from previsa.tasks.validation.oddities import find_oddities
 
 # While one of these fails, the dates or the series are not known well enough to judge the history.
-_BASIC = {"spelling", "date", "series", "future", "header"}
+_BASIC = {"spelling", "date", "series", "future", "header", "other_dating"}
 
 
 def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings) -> Draft:
@@ -26,8 +28,11 @@ def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings
         findings += [] if failed else effects
     known = [id(load) for load, _ in draft.known]
     new = [number for number, load in enumerate(loads) if id(load) not in known]
+    for number in [] if failed else new:
+        found[number] += check_continuity(ledger, loads[number], min(load.first for load in loads))
+    failed |= {finding.check for number in new for finding in found[number] if finding.check in _BASIC and finding.refuses}
     own = _by_source(loads, found)
-    if new:
+    if new and not failed & _BASIC:
         latest = max(new, key=lambda number: (loads[number].last, number))
         overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed))
         name = loads[latest].name if len(new) == 1 else f"The {len(new)} files together"
@@ -44,7 +49,8 @@ def _by_source(loads: Sequence[Load], found: list[list[Finding]]) -> list[tuple[
 def _check_history(
     before: Ledger, after: Ledger, load: Load, settings: ReadSettings, failed: bool
 ) -> list[Finding]:
-    findings = list(check_periods(before, after, load, settings.accept_gaps))
+    lacking = unavailable(after)
+    findings = list(check_periods(before, after, load, settings.accept_gaps, lacking))
     if failed or any(finding.refuses for finding in findings):
         return findings
-    return [*findings, *check_volume(before, after, settings.accept_partial), *find_oddities(before, after)]
+    return [*findings, *check_volume(before, after, settings.accept_partial, lacking), *find_oddities(before, after, lacking)]

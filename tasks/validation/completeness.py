@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from previsa.models.panel.periods import DAILY, DAY, WEEKLY, period_end, period_starts
+from previsa.models.panel.periods import DAILY, DAY, WEEKLY, Frequency, period_end, period_starts
 from previsa.tasks.reading import Load, limits
 from previsa.tasks.reading.findings import Finding, Severity, few
 from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.validation.outages import is_outage, with_usual_sales
 
 _LEAST_HISTORY = 3
 # A period is far from usual if it is under this share of the median, and well under every recent period.
@@ -18,7 +19,9 @@ _STRAY_SHARE = 0.05
 _MISSED_DAYS, _LONG_SILENCE = 3, 7
 
 
-def check_periods(before: Ledger, after: Ledger, load: Load, accept_gaps: bool) -> Iterator[Finding]:
+def check_periods(
+    before: Ledger, after: Ledger, load: Load, accept_gaps: bool, unavailable: pd.DataFrame
+) -> Iterator[Finding]:
     frequency, first = after.frequency, after.closed[0]
     if after.sales.empty:
         summary = (
@@ -32,25 +35,41 @@ def check_periods(before: Ledger, after: Ledger, load: Load, accept_gaps: bool) 
         yield beyond
         return
     severity: Severity = "warning" if accept_gaps else "error"
-    missing = _missing(after).difference(_missing(before)) if before.standing else _missing(after)
-    advice = (
-        "They were read as zero sales."
-        if accept_gaps
-        else "Load them, or give --accept-gaps if nothing was sold."
-    )
-    summary = f"no series has sales for some {frequency.noun}s. {advice}"
-    examples = [frequency.label(period) for period in missing[:5]]
+    # A week that is missing from a month leaves no month empty.
+    grain = frequency if load.grain == DAILY else load.grain
+    missing = _missing(after, grain).difference(_missing(before, grain)) if before.standing else _missing(after, grain)
+    closed = np.array([is_outage(after, unavailable, start, period_end(start, grain)) for start in missing], bool)
+    summary = f"no series has sales for some {grain.noun}s, which are not known or were not available."
+    yield Finding("outages", "warning", int(closed.sum()), summary, few(map(grain.label, missing[closed])))
+    missing = missing[~closed]
+    advice = "They were read as zero sales." if accept_gaps else _gap_advice(load, missing)
+    summary = f"no series has sales for some {grain.noun}s. {advice}"
+    examples = [grain.label(period) for period in missing[:5]]
     if len(missing) and (strays := _strays(load, missing[0], missing[-1], "").examples):
         summary += f" Or is a year mistyped ({'; '.join(strays)})?"
     yield Finding("missing_periods", severity, len(missing), summary, examples)
     if not len(missing) and frequency != DAILY:
-        yield from _missing_days(before, after, severity)
+        yield from _missing_days(before, after, severity, unavailable)
     if first > after.lineage["ds"].min() and not (before.standing and before.closed[0] == first):
         label = frequency.label(frequency.shift(first, -1))
         summary = (
             f"the sales begin on {after.rows['date'].min():%Y-%m-%d}, well into {label}, which was left out."
         )
         yield Finding("late_start", "warning", 1, summary)
+
+
+def _gap_advice(load: Load, missing: pd.DatetimeIndex) -> str:
+    """--accept-gaps would store zeros between totals that are of longer periods than they seem."""
+    dates = pd.Series(np.unique(load.rows["ds"].dropna()))
+    steps, noun = set(load.grain.distance(dates[:-1], dates[1:])), load.grain.noun
+    if load.grain != DAILY and len(dates) > 2 and min(steps) > 1 and len(steps) <= 2:
+        return (
+            f"Its dates are {min(steps)} {noun}s apart, and totals of such periods cannot be forecast. "
+            "Export the sales by month, week or day."
+        )
+    if load.grain == WEEKLY and len(missing) and (missing.isocalendar()["week"] == 53).all():
+        return "If its years have no week 53, give the first day of one, as --fiscal-year 2023=2023-01-01."
+    return "Load them, or give --accept-gaps if nothing was sold."
 
 
 def _beyond_limits(ledger: Ledger, load: Load) -> Finding | None:
@@ -86,8 +105,13 @@ def _strays(load: Load, start: pd.Timestamp, end: pd.Timestamp, summary: str) ->
     return load.table.finding("strays", "error", rows & few_rows, load.layout.dates, summary)
 
 
-def _missing(ledger: Ledger) -> pd.DatetimeIndex:
-    frequency, (first, last) = ledger.frequency, ledger.closed
+def _missing(ledger: Ledger, frequency: Frequency) -> pd.DatetimeIndex:
+    first, last = ledger.closed
+    if frequency != ledger.frequency and all(entry.grain == frequency.name for entry in ledger.standing):
+        dates = pd.DatetimeIndex(ledger.rows["date"].unique())
+        periods = frequency.periods(dates.min(), int(frequency.distance(dates.min(), dates.max())) + 1)
+        return periods.difference(dates)
+    frequency = ledger.frequency
     periods = frequency.periods(first, int(frequency.distance(first, last)) + 1)
     missing = periods.difference(pd.DatetimeIndex(ledger.sales["ds"].unique()))
     if frequency == DAILY and ledger.calendar:
@@ -95,7 +119,7 @@ def _missing(ledger: Ledger) -> pd.DatetimeIndex:
     return missing
 
 
-def _missing_days(before: Ledger, after: Ledger, severity: Severity) -> Iterator[Finding]:
+def _missing_days(before: Ledger, after: Ledger, severity: Severity, unavailable: pd.DataFrame) -> Iterator[Finding]:
     """Days that fall between two extracts, and long silences inside one."""
     if after.calendar is None:
         return
@@ -103,7 +127,7 @@ def _missing_days(before: Ledger, after: Ledger, severity: Severity) -> Iterator
     holes = _holes(after)
     inside = calendar.silences().drop([start for start, _ in holes], errors="ignore")
     longest = max(inside.to_numpy().max(initial=0), _MISSED_DAYS - 1)
-    missed = [hole for hole in sorted(holes - _holes(before)) if calendar.open_days(*hole) > longest]
+    missed = [hole for hole in sorted(holes - _holes(before)) if calendar.open_days(*hole) > longest and not is_outage(after, unavailable, hole[0] + DAY, hole[1] - DAY)]
     summary = "no load covers some days, so their period would read low. "
     summary += (
         "Load them, or give --accept-gaps if nothing was sold."
@@ -133,13 +157,13 @@ def _between(hole: tuple[pd.Timestamp, pd.Timestamp]) -> str:
     return f"{hole[0] + DAY:%Y-%m-%d} to {hole[1] - DAY:%Y-%m-%d}"
 
 
-def check_volume(before: Ledger, after: Ledger, accept_partial: bool) -> Iterator[Finding]:
+def check_volume(before: Ledger, after: Ledger, accept_partial: bool, unavailable: pd.DataFrame) -> Iterator[Finding]:
     """Judges each period that a load adds or changes against those before it; of a first load, the last."""
     frequency = after.frequency
-    now = _period_sizes(after, after.closed[1])
+    now = _period_sizes(after, after.closed[1], unavailable)
     judged = now.index[-1:]
     if before.standing and not before.sales.empty:
-        was = _period_sizes(before, after.closed[1]).reindex(now.index)
+        was = _period_sizes(before, after.closed[1], unavailable).reindex(now.index)
         # A restatement is judged only if it moves a period a long way.
         near = (now >= was * _OF_LOWEST) & (now <= was / _OF_LOWEST)
         judged = now.index[~near.all(axis=1) & (now.index >= was.first_valid_index())]
@@ -163,9 +187,9 @@ def check_volume(before: Ledger, after: Ledger, accept_partial: bool) -> Iterato
     yield Finding("partial", "warning" if accept_partial else "error", len(problems), summary, few(problems))
 
 
-def _period_sizes(ledger: Ledger, last: pd.Timestamp) -> pd.DataFrame:
+def _period_sizes(ledger: Ledger, last: pd.Timestamp, unavailable: pd.DataFrame) -> pd.DataFrame:
     """By period: the units sold, and the series with a row that had one before. Days go by whole weeks."""
-    sales = ledger.sales
+    sales = with_usual_sales(ledger, unavailable)
     if ledger.frequency == DAILY:
         weeks = period_starts(sales["ds"], WEEKLY, (last + DAY).weekday())
         sales = sales.assign(ds=weeks)[weeks.between(ledger.closed[0], ledger.closed[1] - 6 * DAY)]

@@ -16,10 +16,10 @@ _LEAST_SELLING = 6
 _STEADY_PERIODS, _STEADY_UNITS = 6, 10
 
 
-def find_oddities(before: Ledger, after: Ledger) -> Iterator[Finding]:
+def find_oddities(before: Ledger, after: Ledger, unavailable: pd.DataFrame) -> Iterator[Finding]:
     """Only about periods that the new loads gave to."""
     sales, frequency = after.sales, after.frequency
-    fresh = after.lineage[after.lineage["load"] > len(before.entries)].drop_duplicates(["unique_id", "ds"])
+    fresh = after.lineage[after.lineage["load"] > before.last_number].drop_duplicates(["unique_id", "ds"])
 
     def finding(check: str, rows: pd.DataFrame, summary: str) -> Finding:
         rows = rows.merge(fresh[["unique_id", "ds", "load", "line"]])
@@ -38,16 +38,17 @@ def find_oddities(before: Ledger, after: Ledger) -> Iterator[Finding]:
     summary = f"sales are over {_SPIKE_TIMES} times the next highest of their series. Is it a typing error?"
     yield finding("spikes", selling[towering & (by_series.transform("size") >= _LEAST_SELLING)], summary)
     if frequency != DAILY:
-        yield _stopped(before, after)
+        yield _stopped(before, after, unavailable)
 
 
-def _stopped(before: Ledger, after: Ledger) -> Finding:
+def _stopped(before: Ledger, after: Ledger, unavailable: pd.DataFrame) -> Finding:
     """Steady sellers whose rows end before the others' do."""
     panel, frequency = Panel.from_frame(after.sales, after.frequency), after.frequency
     ends = after.sales.groupby("unique_id", observed=True)["ds"].max().reindex(panel.ids)
     columns = panel.periods.get_indexer(ends)[:, None] - np.arange(_STEADY_PERIODS)
     recent = np.take_along_axis(panel.values, columns.clip(0), axis=1)
     stopped = ends[(ends < panel.origin) & (columns[:, -1] >= 0) & (recent >= _STEADY_UNITS).all(axis=1)]
+    stopped = stopped[~stopped.index.isin(unavailable["unique_id"][unavailable["ds"] == panel.origin])]
     if before.standing:
         stopped = stopped[stopped >= before.closed[1]]
     examples = few(f"{quoted(name)} after {frequency.label(end)}" for name, end in stopped.items())
