@@ -27,12 +27,13 @@ def execute(arguments: argparse.Namespace) -> None:
     from previsa.tasks.storage.history import history_of, log_history
     from previsa.tasks.storage.ledger import Ledger, read_ledger
     from previsa.tasks.storage.workspace import MARKER, Workspace
-    from previsa.tasks.validation import validate_loads
+    from previsa.tasks.validation.drivers import validate_with_drivers
 
     settings, root = settings_from(arguments), arguments.workspace
     ledger = read_ledger(Workspace.open(root).ledger) if root and (root / MARKER).exists() else Ledger()
-    draft = validate_loads(read_sources(arguments.sources, ledger.habits, settings), ledger, settings)
-    history = history_of(draft.ledger, len(ledger.entries))
+    loads = read_sources(arguments.sources, ledger.habits, settings)
+    draft = validate_with_drivers(loads, settings.driver_file, ledger, settings)
+    history = history_of(draft.ledger, ledger.last_number)
     log_history(history)
     for warning in history.output.warnings:
         log.warning("%s", warning)

@@ -53,7 +53,7 @@ def read_periods(
     labels: Sequence[str] = (),
     invoices: bool = False,
 ) -> Periods:
-    """`columns` hold the dates, and `labels` tell the series apart. With `invoices`, rows are single sales."""
+    """`columns` hold the dates, and `labels` tell the series apart. `invoices` are single sales."""
     dates = parse_dates(date_text(table, columns), _hints(columns, settings, habits, invoices))
     findings = [Finding("spelling", "error", 1, dates.doubt)] if dates.doubt else []
     conventions = {"numbering": dates.numbering.name} if dates.numbering else {}

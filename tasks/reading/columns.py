@@ -41,7 +41,9 @@ def _find_parts(table: Table, settings: ReadSettings, habits: Habits) -> tuple[T
         if column not in (*dates, *told_keys, *drivers) and (table.cells[column] != "").any()
     ]
     figures = [column for column in others if _may_be_quantity(table, column)]
-    quantity = table.require(settings.quantity, "--quantity") if settings.quantity else _target(table, figures)
+    quantity = (
+        table.require(settings.quantity, "--quantity") if settings.quantity else _target(table, figures)
+    )
     if not (quantity or told_keys):
         companions = find_companions(table, others, driver_names(settings), habits.ids)
         rest = [column for column in others if column not in companions.columns]
@@ -110,7 +112,9 @@ def _date_parts(table: Table) -> list[str]:
     """A year and its parts. Those of the calendar come before fiscal ones."""
 
     def part(names: frozenset[str]) -> list[str]:
-        called = [c for c in table.columns if v.is_called(c, names | v.CALENDAR_KIND) and v.mentions(c, names)]
+        called = [
+            c for c in table.columns if v.is_called(c, names | v.CALENDAR_KIND) and v.mentions(c, names)
+        ]
         return sorted((column for column in called if not _holds_dates(table, column)), key=v.is_fiscal)
 
     years, month = part(v.YEAR), (part(v.MONTH) or part(v.PERIOD))[:1]
@@ -216,13 +220,14 @@ def _quantity_column(table: Table, others: list[str], figures: list[str], runnin
     ranks = {
         column: rank
         for column in others
-        if (rank := quantity_rank(column)) is not None
-        and (column in figures or v.is_called(column, v.UNITS))
+        if (rank := quantity_rank(column)) is not None and (column in figures or v.is_called(column, v.UNITS))
     }
     if running:
         ranks = {column: rank for column, rank in ranks.items() if rank == RUNNING_RANK} or ranks
     best = [column for column in ranks if ranks[column] == min(ranks.values())]
-    best = best or [column for column in figures if not v.words(column) & (v.OTHER_FIGURE | v.PLAN | v.CANCELLED)]
+    best = best or [
+        column for column in figures if not v.words(column) & (v.OTHER_FIGURE | v.PLAN | v.CANCELLED)
+    ]
     if len(best) > 1:
         raise DataError(f"{table.name}: the units sold could be {listed(best)}. Choose one with --quantity.")
     if not best:

@@ -108,12 +108,14 @@ def _copied_lines(load: Load) -> Iterator[Finding]:
 def _other_meanings(load: Load) -> Iterator[Finding]:
     table, quantity = load.table, load.layout.quantity
     if is_money(name := load.layout.measure or quantity):
-        yield Finding("money", "warning", 1, f"{quoted(name)} is money by its name, and was read as the units sold.")
+        yield Finding(
+            "money", "warning", 1, f"{quoted(name)} is money by its name, and was read as the units sold."
+        )
     if (load.rows["y"] < 0).any() or v.words(quantity) & v.NET:
         return
     for column in table.columns:
         counts = v.words(column) & v.RETURNS or (v.words(column) & v.CANCELLED and v.words(column) & v.UNITS)
-        if column != quantity and counts and holds_numbers(table.cells[column]):
-            if set(sample(table.cells[column])) - {"0"}:
-                summary = f"the column {quoted(column)} was not subtracted. Give returns as negative quantities."
-                yield Finding("returns", "warning", 1, summary)
+        cells = table.cells[column]
+        if column != quantity and counts and holds_numbers(cells) and set(sample(cells)) - {"0"}:
+            summary = f"the column {quoted(column)} was not subtracted. Give returns as negative quantities."
+            yield Finding("returns", "warning", 1, summary)

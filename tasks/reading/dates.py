@@ -137,7 +137,10 @@ def parse_dates(column: pd.Series, hints: DateHints) -> Dates:
 def _spellings(hints: DateHints, numbering: Frequency | None) -> list[Spelling]:
     if numbering in _NUMBERED:
         return list(_NUMBERED[numbering])
-    known = [*(_NUMBERED.get(hints.named_grain, ()) if hints.named_grain and not numbering else ()), *SPELLINGS]
+    known = [
+        *(_NUMBERED.get(hints.named_grain, ()) if hints.named_grain and not numbering else ()),
+        *SPELLINGS,
+    ]
     if hints.told_order == "ymd" or (hints.usual_order == "ymd" and not hints.told_order):
         return [*(spelling for spelling in known if not spelling.order), _SHORT_YEAR_FIRST]
     return [

@@ -48,8 +48,10 @@ def find_encoding(name: str, data: bytes, told: str | None) -> str:
 
 
 def declared_encoding(opening: bytes) -> str | None:
-    """The code page that HTML or XML names. Unicode and Latin-1 are told from the bytes, as they are misnamed."""
-    found = re.search(rb"""(?i)<[^>]*(?:charset|encoding)=["']?((?:windows-|cp|iso-8859-)\d+|shift.jis|gbk|big5)""", opening)
+    """The code page that HTML or XML names. Unicode and Latin-1, often misnamed, are told from the bytes."""
+    found = re.search(
+        rb"""(?i)<[^>]*(?:charset|encoding)=["']?((?:windows-|cp|iso-8859-)\d+|shift.jis|gbk|big5)""", opening
+    )
     return found[1].decode() if found and found[1].lower() != b"iso-8859-1" else None
 
 

@@ -22,9 +22,17 @@ def read_sources(sources: Sequence[str], habits: Habits, settings: ReadSettings)
             "and its alarms and track record count in them.\n"
             f"For --freq {settings.freq}, load the sales into another --workspace."
         )
-    remembered = {"drivers": list(habits.drivers), "available": habits.available, "missing_rows": habits.missing_rows}
+    remembered = {
+        "drivers": list(habits.drivers),
+        "available": habits.available,
+        "missing_rows": habits.missing_rows,
+    }
     settings = settings.model_copy(
-        update={name: value for name, value in remembered.items() if value and name not in settings.model_fields_set}
+        update={
+            name: value
+            for name, value in remembered.items()
+            if value and name not in settings.model_fields_set
+        }
     )
     loads = _read_all(sources, settings, habits)
     if not habits.frequency and not settings.key and (keys := _keys_across_files(loads)):

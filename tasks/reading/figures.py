@@ -18,6 +18,7 @@ def is_money(name: str) -> bool:
 
 def quantity_rank(name: str) -> int | None:
     """Lower is likelier to be the units sold; None if the name says nothing, or something else."""
+    name = name.removesuffix("(- Refund)")  # as WooCommerce calls what is net of them
     found = v.words(name) if v.squeeze(name) not in v.FIGURE else {v.squeeze(name)}
     if found & (v.OTHER_FIGURE - v.RUNNING | v.PLAN | v.CANCELLED):
         return None

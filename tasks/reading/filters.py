@@ -45,14 +45,17 @@ def wanted_rows(table: Table, where: Sequence[str]) -> tuple[np.ndarray, list[Fi
         wanted &= np.array([condition.allows(value) for value in values], bool)[codes]
         if not wanted.any():
             raise DataError(
-                f"{table.name}: --where leaves no rows. {quoted(condition.column)} holds {listed(list(values))}."
+                f"{table.name}: --where leaves no rows. "
+                f"{quoted(condition.column)} holds {listed(list(values))}."
             )
         present = {_plain(value): value for value in values}
         for value in condition.values:
             named = set().union(*map(_spellings, condition.values))
             close = get_close_matches(_plain(value), [each for each in present if each not in named], 1, 0.8)
             if close and not _spellings(value) & set(present):
-                summary = f"no row has {quoted(value)}, which --where names. Is it {quoted(present[close[0]])}?"
+                summary = (
+                    f"no row has {quoted(value)}, which --where names. Is it {quoted(present[close[0]])}?"
+                )
                 findings.append(Finding("where", "warning", 1, summary))
     return wanted, findings
 

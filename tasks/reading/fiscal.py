@@ -52,8 +52,14 @@ class FiscalYear:
     def first_week(self, year: Year) -> datetime.date:
         """Its weekday that is nearest to the first of the month, or to the day that was told."""
         month = self.first_month(year).astype("datetime64[D]").astype(object)
-        near = abs(self.first_month(Year(self.name, False, False)) - np.datetime64(self.first)).astype(int) <= 3
-        day = month if near else (pd.Timestamp(self.first) + pd.DateOffset(years=year.number - self.name)).date()
+        near = (
+            abs(self.first_month(Year(self.name, False, False)) - np.datetime64(self.first)).astype(int) <= 3
+        )
+        day = (
+            month
+            if near
+            else (pd.Timestamp(self.first) + pd.DateOffset(years=year.number - self.name)).date()
+        )
         return day + datetime.timedelta((self.weekday - day.weekday() + 3) % 7 - 3)
 
 
@@ -104,12 +110,14 @@ def date_periods(periods: YearParts, told: str | None, usual: dict[str, str]) ->
         findings.append(Finding("fiscal_year", "warning", 1, summary))
     year = FiscalYear.parse(told)
     readings = {way: _months(periods, year, way) for way in ("calendar", "fiscal")}
-    way = "calendar" if named or wraps else "fiscal" if periods.counted or periods.grain == QUARTERLY else None
+    way = (
+        "calendar" if named or wraps else "fiscal" if periods.counted or periods.grain == QUARTERLY else None
+    )
     way = way or usual.get("month_numbers") or ("calendar" if not periods.fiscal else None)
     if not way:
         whole = [each for each, months in readings.items() if _unbroken(months)]
         way = whole[0] if len(whole) == 1 else "fiscal" if steps else "calendar"
-        if len(whole) != 1 and not np.array_equal(*readings.values()):
+        if len(whole) != 1 and not np.array_equal(readings["calendar"], readings["fiscal"]):
             first = f"{year.first + 2 * _WEEK:%B}" if way == "fiscal" else "January"
             summary = f'month 1 was read as {first}. If it is not, write the months by name or as "P01".'
             findings.append(Finding("fiscal_year", "warning", 1, summary))
@@ -168,11 +176,16 @@ def _unbroken(months: np.ndarray) -> bool:
     return bool(np.all(np.diff(np.unique(months[~np.isnat(months)])).astype(int) == 1))
 
 
-def _date_weeks(periods: YearParts, year: FiscalYear | None, told: str | None, usual: dict[str, str]) -> Dating | None:
+def _date_weeks(
+    periods: YearParts, year: FiscalYear | None, told: str | None, usual: dict[str, str]
+) -> Dating | None:
     """Each year starts when the one before ends, after its 52 or 53 weeks."""
     long = {each.year.number for each in periods.each if each.number == 53}
     unlike_iso = sorted(number for number in long if datetime.date(number, 12, 28).isocalendar().week == 52)
-    starts = {int(name): datetime.date.fromisoformat(day) for name, day in json.loads(usual.get("weeks", "{}")).items()}
+    starts = {
+        int(name): datetime.date.fromisoformat(day)
+        for name, day in json.loads(usual.get("weeks", "{}")).items()
+    }
     if not (year or unlike_iso or starts):
         return None
     if any(number + 1 in long for number in long):
@@ -185,10 +198,13 @@ def _date_weeks(periods: YearParts, year: FiscalYear | None, told: str | None, u
         first = min((each.year for each in periods.each), key=lambda each: each.number)
         if year and any(each.year.number == year.name for each in periods.each):
             first = Year(year.name, True, first.spans)
-        starts[first.number] = year.first_week(first) if year else datetime.date.fromisocalendar(first.number, 1, 1)
+        starts[first.number] = (
+            year.first_week(first) if year else datetime.date.fromisocalendar(first.number, 1, 1)
+        )
         summary = (
             f"week 53 of {unlike_iso[:1] and unlike_iso[0]} is none of ISO's, so weeks were counted on from "
-            f"{starts[first.number]}. If that is not the first day of {first.number}, give it with --fiscal-year."
+            f"{starts[first.number]}. If that is not the first day of {first.number}, "
+            "give it with --fiscal-year."
         )
         findings.append(Finding("retail_weeks", "warning", int(year is None), summary))
     years = [each.year.number for each in periods.each]
@@ -197,8 +213,13 @@ def _date_weeks(periods: YearParts, year: FiscalYear | None, told: str | None, u
             starts[number + 1] = starts[number] + (52 + (number in long)) * _WEEK
     for number in range(min(starts) - 1, min(years) - 1, -1):
         starts[number] = starts[number + 1] - (52 + (number in long)) * _WEEK
-    days = [starts[each.year.number] + (each.number - 1) * _WEEK if each.number <= 53 else None for each in periods.each]
+    days = [
+        starts[each.year.number] + (each.number - 1) * _WEEK if each.number <= 53 else None
+        for each in periods.each
+    ]
     conventions = {"weeks": json.dumps({name: day.isoformat() for name, day in sorted(starts.items())})}
     return Dating(
-        np.array(days, "datetime64[ns]"), conventions | ({"fiscal_year": told} if year and told else {}), findings
+        np.array(days, "datetime64[ns]"),
+        conventions | ({"fiscal_year": told} if year and told else {}),
+        findings,
     )

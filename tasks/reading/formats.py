@@ -54,7 +54,9 @@ def _read_parquet(name: str, data: bytes) -> list[Grid]:
     check_size(name, file.metadata.num_rows, file.metadata.num_columns)
     fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
     lines = np.arange(1, file.metadata.num_rows + 1)
-    columns = [_as_text(file.read([field.name], use_threads=False).column(0).combine_chunks()) for field in fields]
+    columns = [
+        _as_text(file.read([field.name], use_threads=False).column(0).combine_chunks()) for field in fields
+    ]
     numeric = {
         number: pd.Series(True, lines)
         for number, field in enumerate(fields)
@@ -82,8 +84,6 @@ FORMATS: dict[bytes, Callable[[str, bytes], list[Grid]]] = {
     b"\xd0\xcf\x11\xe0": read_other_workbook,
 }
 TEXT_FORMATS: dict[bytes, Callable[[str, str], list[Grid]]] = {
-    rb"(?i)<(?:[?!]|(?:html|head|meta|body|table|div|style|title|link|h\d|p|br|b|span|font|center|workbook)\b)": (
-        read_markup
-    ),
+    rb"(?i)<(?:[?!]|(?:html|head|meta|body|table|div|style|title|h\d|p|br?|span|workbook)\b)": read_markup,
     rb'\{\s*["}]|\[\s*[\[{\]]': read_records,
 }

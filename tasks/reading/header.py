@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate
 
 import numpy as np
 
@@ -75,7 +74,9 @@ def two_rows(upper: Sequence[str], lower: Sequence[str]) -> tuple[list[str], lis
 
     A cell of the upper row spans the blanks after it.
     """
-    spanned = list(accumulate(upper, lambda left, cell: cell or left))
+    spanned = list(upper)
+    for n in range(1, len(spanned)):
+        spanned[n] = spanned[n] or spanned[n - 1]
     for measures_below in (True, False):
         measures, headings = (lower, spanned) if measures_below else (spanned, lower)
         pairs = [n for n, cell in enumerate(lower) if cell and measures[n] and headings[n]]

@@ -32,7 +32,7 @@ def kind_columns(table: Table, layout: Layout, among: Iterable[str]) -> list[str
 
 
 def describes_products(table: Table, layout: Layout, column: str, marked: Sequence[str]) -> bool:
-    """Whether each product keeps to one value, as one of the brand "Budget" or the status "Cancelled" does."""
+    """Whether each product keeps to one value, as with the brand "Budget" or the status "Cancelled"."""
     others = [label for label in layout.keys or layout.labels if label != column]
     product = product_column(others) or next(iter(others), None)
     if product is None or (layout.document and not v.words(column) & (v.PRODUCT | v.GROUP - v.TYPE)):

@@ -33,7 +33,9 @@ def _tables(name: str, data: bytes) -> list[list[list[str]]]:
     tables: dict[tuple[str, ...], list[list[str]]] = {}
     unfinished: dict[Any, tuple[list[list[str]], dict[int, tuple[str, int]]]] = {}
     cells = 0
-    events = etree.iterparse(io.BytesIO(data), tag=("tr", "table"), html=True, encoding="utf-8", huge_tree=True)
+    events = etree.iterparse(
+        io.BytesIO(data), tag=("tr", "table"), html=True, encoding="utf-8", huge_tree=True
+    )
     for _, element in events:
         if element.tag == "tr":
             rows, spans = unfinished.setdefault(next(element.iterancestors("table"), None), ([], {}))

@@ -47,7 +47,9 @@ def without_void(load: Load, void: np.ndarray) -> Load:
     rows = load.rows.assign(y=load.rows["y"].mask(void, 0.0))
     launch = rows["ds"].mask(void).groupby(rows["unique_id"], observed=True, dropna=False).transform("min")
     stored = rows["unique_id"].isin(load.habits.ids) & rows["ds"].notna()
-    return replace(load, rows=rows).take(_kept(load.table, void & ~(stored | (rows["ds"] >= launch)).to_numpy()))
+    return replace(load, rows=rows).take(
+        _kept(load.table, void & ~(stored | (rows["ds"] >= launch)).to_numpy())
+    )
 
 
 def _kept(table: Table, void: np.ndarray) -> np.ndarray:
@@ -61,7 +63,9 @@ def in_single_units(load: Load, column: str | None, settings: ReadSettings) -> L
     """What each series is counted in becomes its attribute, which later loads are held to."""
     if column is None:
         sizes = [unit for unit, size in told_sizes(settings.units).items() if size.number != -1]
-        summary = f"no column holds the units of measure {listed(sizes)} of --units, so nothing was converted."
+        summary = (
+            f"no column holds the units of measure {listed(sizes)} of --units, so nothing was converted."
+        )
         return replace(load, table=load.table.noting(Finding("units", "warning", len(sizes), summary)))
     if column in load.layout.keys:
         return load  # each unit has a series of its own, and a stored one must not change its scale

@@ -15,7 +15,7 @@ from previsa.tasks.reading.filters import conditions
 from previsa.tasks.reading.findings import Finding, listed, quoted
 from previsa.tasks.reading.grid import distinct
 from previsa.tasks.reading.keys import combine
-from previsa.tasks.reading.kind_columns import describes_products, kind_columns, key_warning
+from previsa.tasks.reading.kind_columns import describes_products, key_warning, kind_columns
 from previsa.tasks.reading.load import Layout
 from previsa.tasks.reading.numbers import DASHES
 from previsa.tasks.reading.pivots import MEASURE
@@ -27,8 +27,7 @@ _FLAGS = {"", "0", "1", "0.0", "1.0", "x", "y", "n", "yes", "no", "true", "false
 def pick_measures(table: Table, layout: Layout, settings: ReadSettings) -> tuple[Table, Layout]:
     """Keeps the rows of the units sold. A measure that may explain them becomes a column."""
     for column in kind_columns(table, layout, layout.labels):
-        codes, values = distinct(table.cells[column])
-        labels = list(values)
+        labels = list(table.cells[column].unique())
         if not _holds_measures(table, layout, column, labels, settings):
             continue
         others = [label for label in labels if label and measure_rank(label) not in (0, 3)]
@@ -47,24 +46,29 @@ def _is_named(column: str) -> bool:
     return column == MEASURE or v.is_called(column, v.MEASURE_COLUMN)
 
 
-def _holds_measures(table: Table, layout: Layout, column: str, labels: list[str], settings: ReadSettings) -> bool:
+def _holds_measures(
+    table: Table, layout: Layout, column: str, labels: list[str], settings: ReadSettings
+) -> bool:
     drivers = {v.squeeze(name) for name in driver_names(settings)}
     known = [label for label in labels if is_measure(label) or v.squeeze(label) in drivers]
-    if column == MEASURE or not known:
-        return column == MEASURE
-    if _is_named(column) and (len(labels) == 1 or any(measure_rank(label) is not None for label in known)):
+    sales = any(label and measure_rank(label) is not None for label in labels)
+    if column == MEASURE or (_is_named(column) and (sales or known == labels[:1] == labels)):
         return True
-    if describes_products(table, layout, column, known):
+    if not known or describes_products(table, layout, column, known):
         return False
     if _is_named(column):
         return True
-    if layout.document or len(labels) == 1:
+    if len(labels) == 1 or (layout.document and not any(v.words(label) & v.ACTUAL for label in known)):
         return False
     # Units sold on promotion are sales too, unless the rows are flags.
     for label in known:
         rows = (table.cells[column] == label).to_numpy(bool)
         promoted = v.words(label) & v.DRIVER and not v.words(label) & v.PRICE
-        if promoted and v.squeeze(label) not in drivers and not holds_flags(table.cells[layout.quantity][rows]):
+        if (
+            promoted
+            and v.squeeze(label) not in drivers
+            and not holds_flags(table.cells[layout.quantity][rows])
+        ):
             return False
     totals = [label for label in labels if not label or re.fullmatch(v.TOTAL_WORD, v.fold(label))]
     return len({*known, *totals}) == len(labels)
@@ -79,7 +83,9 @@ def _sales_labels(
     if any(condition.keeps for condition in told):
         return allowed if len(allowed) == 1 else []
     pivot = table.headings is not None
-    if pivot and (named := [each for each in allowed if v.squeeze(each) == v.squeeze(settings.quantity or "?")]):
+    if pivot and (
+        named := [each for each in allowed if v.squeeze(each) == v.squeeze(settings.quantity or "?")]
+    ):
         return named
     ranks = {label: rank for label in allowed if (rank := measure_rank(label)) is not None}
     if not ranks:
@@ -108,7 +114,9 @@ def _spread(
     sales = values.isin(kept).to_numpy(bool)[codes]
     drivers = {v.squeeze(name) for name in driver_names(settings)}
     passed = [label for label in values if label not in kept]
-    beside = [each for each in passed if v.squeeze(each) in drivers or v.mentions(each, v.DRIVER | v.AVAILABLE)]
+    beside = [
+        each for each in passed if v.squeeze(each) in drivers or v.mentions(each, v.DRIVER | v.AVAILABLE)
+    ]
     cells, stored = table.cells.copy(deep=False), dict(table.stored_numbers)
     if beside := [label for label in beside if label not in cells]:
         coded = [distinct(cells[other])[0] for other in (*layout.dates, *layout.labels) if other != column]

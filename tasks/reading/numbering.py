@@ -11,8 +11,11 @@ YEAR = (
     r"(?P<mark>(?:fy|gj|wj|af|ef|ex|fiscal|exercice|exercicio|ejercicio)[ ._-]?)?'?"
     r"(?P<year>(?:19|20)\d\d|\d\d)(?:[-/](?P<until>(?:19|20)\d\d|\d\d))??"
 )
-_PART = r"(?:(?P<letter>p|per|period[eo]?|m|q|t|w|wk|week|kw|s|sem)\.? ?)?0?(?P<number>\d\d?)|(?P<name>[a-z]{3,10})\.?"
-_FORMS = [re.compile(form, re.ASCII) for form in (rf"{YEAR}[-/._, ]*(?:{_PART})", rf"(?:{_PART})[-/._, ]+{YEAR}")]
+LETTER = r"(?P<letter>p|per|period[eo]?|m|q|t|w|wk|week|kw|s|sem)\.? ?"
+_PART = rf"(?:{LETTER})?0?(?P<number>\d\d?)|(?P<name>[a-z]{{3,10}})\.?"
+_FORMS = [
+    re.compile(form, re.ASCII) for form in (rf"{YEAR}[-/._, ]*(?:{_PART})", rf"(?:{_PART})[-/._, ]+{YEAR}")
+]
 _GRAINS = {"p": MONTHLY, "m": MONTHLY, "q": QUARTERLY, "t": QUARTERLY, "w": WEEKLY, "k": WEEKLY, "s": WEEKLY}
 # Accounting programs number the closing entries of a year 13 to 16.
 LAST_SPECIAL_PERIOD = 16
@@ -45,7 +48,11 @@ def read_year(text: str) -> Year | None:
 def read_numbered(text: str) -> Numbered | None:
     for form in _FORMS:
         match = form.fullmatch(fold(text[:60]))
-        if match and (year := _year(match)) and (number := int(match["number"] or MONTHS.get(match["name"], 0))):
+        if (
+            match
+            and (year := _year(match))
+            and (number := int(match["number"] or MONTHS.get(match["name"], 0)))
+        ):
             return Numbered(year, number, (match["letter"] or "")[:1], bool(match["name"]))
     return None
 
@@ -67,7 +74,9 @@ def bare_numbers_mean(
     texts: Sequence[str], named: Frequency | None, told: Frequency | None, usual: Frequency | None
 ) -> tuple[Frequency | None, str | None]:
     """What `2018-1` or `201801` counts, by the header, --freq and earlier loads; and why that is in doubt."""
-    read = {text: each for text in texts if (each := read_numbered(text)) and not (each.grain or each.year.fiscal)}
+    read = {
+        text: each for text in texts if (each := read_numbered(text)) and not (each.grain or each.year.fiscal)
+    }
     if 2 * len(read) <= len(texts):
         return None, None
     numbers, years = {each.number for each in read.values()}, {each.year for each in read.values()}

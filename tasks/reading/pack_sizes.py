@@ -36,11 +36,17 @@ class PackSizes:
     def of(self, ids: pd.Series, name: str) -> pd.Series:
         """NaN for an item without one. A row for a product serves all its stores."""
         if (items := self._items) is None:
-            raise SettingsError(f"--units names the column {quoted(name)} of an items file. Give it with --items.")
+            raise SettingsError(
+                f"--units names the column {quoted(name)} of an items file. Give it with --items."
+            )
         column = items.table.find(name, *_ALSO_CALLED.get(name, ())) or items.table.require(name, "--units")
         items = items.only(items.text(column) != "")
         keys, sizes = items.key_columns(self.key_names), items.numbers(column)
-        named = items.text(keys[0]).str.cat([items.text(key) for key in keys[1:]], sep="/") if keys[1:] else items.text(keys[0])
+        named = (
+            items.text(keys[0]).str.cat([items.text(key) for key in keys[1:]], sep="/")
+            if keys[1:]
+            else items.text(keys[0])
+        )
         items.reject(sizes < 0, [*keys, column], "a pack size cannot be negative.")
         twice = sizes.groupby(named).transform("nunique") > 1
         items.reject(twice, [*keys, column], "an item is listed twice, with different pack sizes. Keep one.")

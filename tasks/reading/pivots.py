@@ -16,12 +16,12 @@ from previsa.tasks.reading.figures import is_measure, measure_rank
 from previsa.tasks.reading.findings import Finding, few, listed, quoted
 from previsa.tasks.reading.grid import TEXT, rewrite, sample
 from previsa.tasks.reading.header import is_run_of_periods
-from previsa.tasks.reading.numbering import is_own_period, read_numbered, read_year
+from previsa.tasks.reading.numbering import LETTER, is_own_period, read_numbered, read_year
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.table import Table
 from previsa.tasks.reading.vocabulary import (
-    FIGURE,
     CALENDAR_KIND,
+    FIGURE,
     TOTAL_WORD,
     YEAR,
     fold,
@@ -36,7 +36,7 @@ from previsa.tasks.reading.vocabulary import (
 SERIES, PERIOD, MEASURE, VALUE = "(series)", "(period)", "(heading)", "(value)"
 _YEAR = r"(?:19|20)\d\d"
 _YEAR_ABOVE = re.compile(rf"(?i)(?:fy|gj) ?(?:{_YEAR}|\d\d)(?:/\d+)?|{_YEAR}(?:/\d\d(?:\d\d)?)?")
-_PART_OF_YEAR = re.compile(r"(?i)(?:p|per|period[eo]?|m|q|t|w|wk|week|kw|s|sem)\.? ?\d\d?")
+_PART_OF_YEAR = re.compile(rf"(?i){LETTER}\d\d?")
 _SEPARATOR = re.compile(r"[\s_.:|(-]+")
 
 
@@ -165,7 +165,7 @@ def _parts_of_years(table: Table, texts: dict[str, str]) -> dict[str, str]:
             year = found[0]
         if column in months:
             by_year.setdefault(year or "", {})[column] = month_number(months[column]) or 0
-    dated = {}
+    dated: dict[str, str] = {}
     for year, numbers in by_year.items():
         # Where the measure is the upper heading, the months come again for each.
         order = [number for number, _ in groupby(numbers.values())]
@@ -182,7 +182,7 @@ def _parts_of_years(table: Table, texts: dict[str, str]) -> dict[str, str]:
 
 
 def _numbered_periods(table: Table, texts: dict[str, str]) -> dict[str, str]:
-    """Headings 1 to 12, or such as P1 or Q1, beside a column of years; unless the periods have a column too."""
+    """Headings 1 to 12, or such as P1, beside a column of years; unless the periods have a column too."""
     year = _year_column(table)
     if not year or any(is_calendar_name(column) for column in table.columns if column != year):
         return {}

@@ -25,7 +25,9 @@ def read_records(name: str, text: str) -> list[Grid]:
     rows: Iterable[Any] = chain(first, values)
     if len(first) == 1:
         document = first[0]
-        if isinstance(document, dict) and all(isinstance(document.get(key), list) for key in ("columns", "data")):
+        if isinstance(document, dict) and all(
+            isinstance(document.get(key), list) for key in ("columns", "data")
+        ):
             return [grid_of_values(name, _lists(name, document["data"]), list(map(str, document["columns"])))]
         rows = _unwrap(document)
         first = rows[:1]
@@ -96,7 +98,7 @@ def _flatten(record: Record, prefix: str) -> list[Record]:
     lines: dict[str, list[Record]] = {}
     for key, value in record.items():
         if isinstance(value, dict):
-            flat |= {path: cell for path, cell in _fields(value, f"{prefix}{key}.")}
+            flat |= dict(_fields(value, f"{prefix}{key}."))
         elif not isinstance(value, list):
             flat[prefix + key] = value
         elif _is_table(value) and any(v.words(field) & (v.UNITS | v.SALES) for field in value[0]):

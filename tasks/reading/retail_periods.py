@@ -1,4 +1,4 @@
-"""Months of four and five whole weeks, and quarters of thirteen, that are dated by their first or last day."""
+"""Months of four and five whole weeks, and quarters of thirteen, dated by their first or last day."""
 
 from dataclasses import dataclass
 
@@ -62,12 +62,14 @@ def find_retail_periods(name: str, days: pd.Series, header: str, habits: Habits)
         f"its dates are the {edge} days of periods of whole weeks, as in a 4-4-5 calendar. "
         f"Each was read as the {grain.noun} that holds most of its days."
     )
-    finding = Finding("retail_periods", "warning", 1, summary, [f"{dates[0]:%Y-%m-%d} as {grain.label(named.iloc[0])}"])
+    finding = Finding(
+        "retail_periods", "warning", 1, summary, [f"{dates[0]:%Y-%m-%d} as {grain.label(named.iloc[0])}"]
+    )
     return RetailPeriods(pd.Series(named.reindex(days).to_numpy(), days.index), grain, edge, finding)
 
 
 def _mostly_four(weeks: np.ndarray) -> bool:
-    """A firm that changes from 5-4-4 to 4-4-5 has three short periods in a row once, and long ones besides."""
+    """A firm that changes from 5-4-4 to 4-4-5 has more short periods in a row, but only once."""
     return bool(np.mean(weeks == 4) > 0.8)
 
 

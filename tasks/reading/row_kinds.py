@@ -16,7 +16,15 @@ from previsa.tasks.reading.grid import distinct, sample
 from previsa.tasks.reading.kind_columns import describes_products, key_warning, kind_columns
 from previsa.tasks.reading.load import Layout
 from previsa.tasks.reading.numbers import holds_numbers, parse_numbers
-from previsa.tasks.reading.row_words import Kind, flag_kind, is_invoice, is_status, is_type, kinds_of, says_yes
+from previsa.tasks.reading.row_words import (
+    Kind,
+    flag_kind,
+    is_invoice,
+    is_status,
+    is_type,
+    kinds_of,
+    says_yes,
+)
 from previsa.tasks.reading.table import Table
 from previsa.tasks.reading.units import told_returns
 
@@ -41,10 +49,14 @@ class RowKinds:
     findings: list[Finding] = field(default_factory=list)
 
 
-def sort_rows(table: Table, layout: Layout, y: np.ndarray, single_sales: bool, settings: InputSettings) -> RowKinds:
+def sort_rows(
+    table: Table, layout: Layout, y: np.ndarray, single_sales: bool, settings: InputSettings
+) -> RowKinds:
     found = RowKinds(y.copy(), np.zeros(len(y), bool))
     marks = list(_marks(table, layout, settings, found.findings))
-    found.columns = list(dict.fromkeys(mark.column for mark in marks if mark.kind not in (Kind.SALE, Kind.ORDER)))
+    found.columns = list(
+        dict.fromkeys(mark.column for mark in marks if mark.kind not in (Kind.SALE, Kind.ORDER))
+    )
     credited = _credited(table, layout, y) if single_sales else np.zeros(len(y), bool)
 
     def note(check: str, rows: np.ndarray, columns: list[str], summary: str) -> None:
@@ -59,9 +71,13 @@ def sort_rows(table: Table, layout: Layout, y: np.ndarray, single_sales: bool, s
         signed = (y[mark.rows] < 0).any() and not (y[mark.rows] > 0).any() and not returned[mark.rows].all()
         if mark.kind is Kind.REVERSAL:
             # With the sale marked as cancelled, its reversal goes too.
-            leaves = any((y[other.rows] > 0).any() for other in of(Kind.VOID)) or _has_both_signs(y[mark.rows])
+            leaves = any((y[other.rows] > 0).any() for other in of(Kind.VOID)) or _has_both_signs(
+                y[mark.rows]
+            )
         else:
-            leaves = mark.kind is Kind.OTHER or not (signed or (mark.rows.any() and credited[mark.rows].all()))
+            leaves = mark.kind is Kind.OTHER or not (
+                signed or (mark.rows.any() and credited[mark.rows].all())
+            )
         if leaves:
             summary = f"rows marked {quoted(mark.label)} are no sales, and were left out."
             note("not_sold", mark.rows & ~found.void, [mark.column], summary)
@@ -76,7 +92,12 @@ def sort_rows(table: Table, layout: Layout, y: np.ndarray, single_sales: bool, s
     for mark in of(Kind.RETURN, Kind.REVERSAL):
         rows = mark.rows & ~found.void & (found.y > 0)
         if rows.sum() > (mark.rows & (y < 0)).sum():
-            note("returns", rows, [mark.column], f"rows marked {quoted(mark.label)} were subtracted as returns.")
+            note(
+                "returns",
+                rows,
+                [mark.column],
+                f"rows marked {quoted(mark.label)} were subtracted as returns.",
+            )
             found.y[rows] *= -1
     rows = credited & (found.y > 0) & ~found.void
     if rows.any():
@@ -93,7 +114,8 @@ def _has_both_signs(y: np.ndarray) -> bool:
 def _require_sign(table: Table, mark: Mark, signed: np.ndarray) -> None:
     if not signed[mark.rows].all():
         raise DataError(
-            f"{table.name}, {table.place(int(np.argmax(mark.rows)))}: rows of {quoted(mark.label)} are positive. "
+            f"{table.name}, {table.place(int(np.argmax(mark.rows)))}: "
+            f"rows of {quoted(mark.label)} are positive. "
             f"If they are the cancelled sales, give --where {quoted(f'{mark.column}!={mark.label}')}. "
             f"If they take back sales in other rows, give --units {quoted(f'{mark.label}=-1')}."
         )
@@ -102,7 +124,9 @@ def _require_sign(table: Table, mark: Mark, signed: np.ndarray) -> None:
 def _marks(table: Table, layout: Layout, settings: InputSettings, findings: list[Finding]) -> Iterator[Mark]:
     told = conditions(table, settings.where)
     chosen = {condition.column for condition in told if condition.keeps}
-    spare = [c for c in table.columns if c not in (*layout.keys, *layout.dates, *layout.drivers.values(), *chosen)]
+    spare = [
+        c for c in table.columns if c not in (*layout.keys, *layout.dates, *layout.drivers.values(), *chosen)
+    ]
     flags = {column: kind for column in spare if column != layout.quantity and (kind := flag_kind(column))}
     for column, kind in flags.items():
         if (rows := _flagged(table, layout, column, kind)) is not None and rows.any():
@@ -124,10 +148,15 @@ def _marks(table: Table, layout: Layout, settings: InputSettings, findings: list
             continue
         if named and not returns and column not in [condition.column for condition in told]:
             findings += _doubts(table, layout, column, [label for label in values if label], kinds)
-        yield from (Mark(column, label, kind, (values == label).to_numpy(bool)[codes]) for label, kind in kinds.items())
+        yield from (
+            Mark(column, label, kind, (values == label).to_numpy(bool)[codes])
+            for label, kind in kinds.items()
+        )
 
 
-def _doubts(table: Table, layout: Layout, column: str, labels: list[str], kinds: dict[str, Kind]) -> list[Finding]:
+def _doubts(
+    table: Table, layout: Layout, column: str, labels: list[str], kinds: dict[str, Kind]
+) -> list[Finding]:
     orders = [label for label, kind in kinds.items() if kind is Kind.ORDER]
     invoices = [label for label, kind in kinds.items() if kind is Kind.SALE and is_invoice(label)]
     if orders and invoices:
@@ -136,7 +165,10 @@ def _doubts(table: Table, layout: Layout, column: str, labels: list[str], kinds:
             f"Leave one kind out, as with --where {quoted(f'{column}!={orders[0]}')}."
         )
     codes = [label for label in labels if len(label) <= _LONGEST_CODE and label not in kinds]
-    of_rows = v.words(column) <= v.STATUS | v.TYPE | v.DOCUMENT | v.DOCUMENT_KIND | v.CODE or len(v.words(column)) == 1
+    of_rows = (
+        v.words(column) <= v.STATUS | v.TYPE | v.DOCUMENT | v.DOCUMENT_KIND | v.CODE
+        or len(v.words(column)) == 1
+    )
     single = layout.document or (is_status(column) and not v.words(column) & v.PLACE)
     if len(labels) < 2 or not (codes and of_rows and single) or v.words(column) & v.PLACE:
         return []

@@ -89,7 +89,11 @@ def kinds_of(column: str, labels: Sequence[str]) -> dict[str, Kind]:
     status, named = is_status(column), is_status(column) or is_type(column)
     paying = bool(v.words(column) & _PAYMENT)
     # In Latin America an invoice that is "cancelada" has been paid, and a void one is "anulada".
-    paid = {"cancelado", "cancelada"} if v.words(column) & {"pago", "cobro"} or everything & {"anulado", "anulada"} else set()
+    paid = (
+        {"cancelado", "cancelada"}
+        if v.words(column) & {"pago", "cobro"} or everything & {"anulado", "anulada"}
+        else set()
+    )
     credits = named and not paying and everything & _SALE and not everything & {"cash", "contado", "vista"}
 
     def kind(label: str, found: frozenset[str]) -> Kind | None:
@@ -101,7 +105,11 @@ def kinds_of(column: str, labels: Sequence[str]) -> dict[str, Kind]:
             return Kind.VOID if status else Kind.REVERSAL
         if found & _TAKEN_BACK:
             return Kind.VOID if status else Kind.RETURN
-        if found & _RETURN or _CREDIT_NOTE.search(v.squeeze(label)) or (credits and v.squeeze(label) in _CREDIT):
+        if (
+            found & _RETURN
+            or _CREDIT_NOTE.search(v.squeeze(label))
+            or (credits and v.squeeze(label) in _CREDIT)
+        ):
             return Kind.RETURN
         if not is_type(column) or paying:
             return None

@@ -19,7 +19,9 @@ _RISING_SHARE, _LEAST_RISING_SHARE = 0.95, 0.75
 _LEAST_STEPS = 9
 # A year's first period has 1/12 of the year before, or 1/4 by quarters. A season's peak falls less far.
 _RESTART = {1: 0.2, 3: 0.4}
-_ADVICE = "Give --year-to-date to take their differences, or --no-year-to-date if they are each period's sales."
+_ADVICE = (
+    "Give --year-to-date to take their differences, or --no-year-to-date if they are each period's sales."
+)
 
 
 def without_running_totals(load: Load, settings: InputSettings) -> Load:
@@ -41,7 +43,8 @@ def without_running_totals(load: Load, settings: InputSettings) -> Load:
         return load
     if month:
         raise DataError(
-            f"{load.name} seems to hold year-to-date figures: they rise through each year, and start again in "
+            f"{load.name} seems to hold year-to-date figures: they rise through each year, "
+            "and start again in "
             f"{pd.Timestamp(2000, month, 1):%B}. {_ADVICE}"
         )
     # Without a second year, a launch looks the same. It is rare for several series at once.
@@ -111,7 +114,9 @@ def _differences(load: Load, settings: InputSettings) -> Load:
             f"{load.name} has year-to-date figures for one {load.grain.noun} only. "
             f"Export the {load.grain.noun} before it too."
         )
-    summary = f"the running totals of {load.grain.label(load.first)} hold earlier sales too, and were left out."
+    summary = (
+        f"the running totals of {load.grain.label(load.first)} hold earlier sales too, and were left out."
+    )
     table = load.table.noting(Finding("year_to_date", "warning", int(unknown.any()), summary))
     return _remembering(replace(load, table=table, rows=load.rows.assign(y=y)).take(~unknown), True)
 

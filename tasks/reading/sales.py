@@ -9,7 +9,15 @@ import pyarrow as pa
 
 from previsa.console import log
 from previsa.errors import DataError
-from previsa.models.panel.periods import DAILY, DAY, FREQUENCIES, MONTHLY, WEEKLY, period_starts, usual_weekday
+from previsa.models.panel.periods import (
+    DAILY,
+    DAY,
+    FREQUENCIES,
+    MONTHLY,
+    WEEKLY,
+    period_starts,
+    usual_weekday,
+)
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.calendars import Periods, read_periods
@@ -33,7 +41,8 @@ _CENTS = re.compile(r"\d([.,])\d\d?\D*$")
 
 def read_source(source: str, settings: ReadSettings, habits: Habits) -> list[Load]:
     loads: list[Load] = []
-    refusals, passed = [], []
+    refusals: list[str] = []
+    passed: list[str] = []
     for grids in open_source(source, settings):
         try:
             sheets = []
@@ -75,7 +84,9 @@ def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Ha
     )
     rows = pd.DataFrame({"unique_id": ids, "ds": sold.days, "y": sold.y})
     through = pd.Timestamp(settings.through) if settings.through else None
-    load = Load(table, layout, rows, attributes, learnt, grain, frequency, through, *passed_over(table, layout))
+    load = Load(
+        table, layout, rows, attributes, learnt, grain, frequency, through, *passed_over(table, layout)
+    )
     if rows["ds"].notna().any() and not periods.dates.doubt:
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
         load = in_single_units(without_void(load, sold.void), sold.unit_column, settings)

@@ -66,7 +66,7 @@ def one_history(name: str, loads: list[Load]) -> list[Load]:
 def _several(name: str, tables: list[Table]) -> DataError:
     return DataError(
         f"{name} has sales on several sheets: {listed([table.sheet for table in tables])}. Choose one with "
-        "--sheet. If they are parts, such as stores, put them on one sheet with a column that tells them apart."
+        "--sheet. If they are parts, such as stores, put them on one sheet with a column that names each."
     )
 
 
@@ -92,7 +92,9 @@ def _is_dated(table: Table) -> bool:
 
 def _year_in(sheet: str) -> str | None:
     years = [part for part in re.findall(r"(?:[A-Za-z]{2} ?)??\d[\d-]*", sheet) if read_year(part)]
-    years = re.findall(r"(?i)\b(?:fy|gj) ?\d+\b", sheet) or years or re.findall(r"(?:19|20)\d\d(?:-\d+)?", sheet)
+    years = (
+        re.findall(r"(?i)\b(?:fy|gj) ?\d+\b", sheet) or years or re.findall(r"(?:19|20)\d\d(?:-\d+)?", sheet)
+    )
     return years[0] if len(years) == 1 and read_year(years[0]) else None
 
 

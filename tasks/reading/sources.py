@@ -64,7 +64,9 @@ def _open_files(
         if archive := open_archive(shown, data):
             if archived:
                 raise DataError(f"{shown} is an archive inside an archive. Unpack the outer one.")
-            members = {member: partial(archive.read, member) for member in _sales_files(name, archive.namelist())}
+            members = {
+                member: partial(archive.read, member) for member in _sales_files(name, archive.namelist())
+            }
             yield from _open_files(name, dict(members), encoding, archived=True)
             continue
         incidental = len(files) > 1 and name.lower().endswith(_INCIDENTAL)

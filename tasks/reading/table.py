@@ -30,7 +30,9 @@ class Table:
     sheet: str | None = None
     written_names: dict[str, str] = field(default_factory=dict)  # a name may be blank or repeated
     above: dict[str, str] = field(default_factory=dict)  # the cells right above the header
-    measures: dict[str, str] = field(default_factory=dict)  # what a second row of the header calls the figures
+    measures: dict[str, str] = field(
+        default_factory=dict
+    )  # what a second row of the header calls the figures
     headings: pd.Series | None = None  # after unpivoting, the column that each row came from
     short_lines: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     unended_line: int | None = None  # the last line, if no line break follows it
@@ -133,7 +135,9 @@ def table_in(grid: Grid, is_header: Callable[[Sequence[str]], bool] | None = Non
         kept &= ~_decorations(grid.cells, filled, next(n for n, cell in enumerate(header) if cell))
         _drop_footer(grid.cells, filled, kept)
     numbers = [n for n in grid.cells if header[n] or (grid.cells[n] != "").to_numpy(bool)[kept].any()]
-    full = [f"{measure} {name}" for measure, name in zip(measures, header, strict=True)] if measures else header
+    full = (
+        [f"{measure} {name}" for measure, name in zip(measures, header, strict=True)] if measures else header
+    )
     names = dict(zip(numbers, _distinct_names(full, numbers), strict=True))
     lines = grid.cells.index.to_numpy()
     table = Table(

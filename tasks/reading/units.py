@@ -107,7 +107,11 @@ def find_unit_column(table: Table, layout: Layout, units: Sequence[str]) -> str 
         evident = SINGLE in known and known & {*_PACKS, "pallet", "dozen"} and len(known) >= len(labels) / 2
         if sure or is_told or (named and known) or (evident and not v.words(column) & v.GROUP - v.TYPE):
             # A base unit stands beside the one that was sold in.
-            ranks[column] = (not named, not is_told, "base" in v.words(column) or v.squeeze(column) == "meins")
+            ranks[column] = (
+                not named,
+                not is_told,
+                "base" in v.words(column) or v.squeeze(column) == "meins",
+            )
     return min(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -138,9 +142,10 @@ def to_single_units(
     if len(unknown := sold[(mixed | lacking) & (sold["counted_in"] != SINGLE)]):
         flags = " ".join(f"--units {quoted(f'{label}=N')}" for label in unknown["label"].unique()[:5])
         raise DataError(
-            f"{table.name}: {listed(list(unknown['unique_id'].unique()))} sold in units of measure that cannot "
-            f"be added up: {listed(list(sold['label'][mixed | lacking].unique()))}. Say how many single units "
-            f"each holds: {flags}.\nWhere that differs by item, put a column of the --items file in place of N."
+            f"{table.name}: {listed(list(unknown['unique_id'].unique()))} sold in units of measure that "
+            f"cannot be added up: {listed(list(sold['label'][mixed | lacking].unique()))}. "
+            f"Say how many single units each holds: {flags}.\n"
+            "Where that differs by item, put a column of the --items file in place of N."
         )
     y = rows["y"].to_numpy().copy()
     y[counted] *= sold["size"].fillna(1).to_numpy()[pair_of_row]
@@ -159,7 +164,9 @@ def _sizes(sold: pd.DataFrame, packs: PackSizes, settings: ReadSettings) -> tupl
         column = packs.column_for(str(label), str(unit)) if unit != SINGLE else None
         if size is None and not column and mixes and untold == {unit} and packs.has(PACK_SIZE):
             column = PACK_SIZE
-            summary = f"{quoted(label)} was read as each item's {PACK_SIZE}, as --units {label}={PACK_SIZE} says."
+            summary = (
+                f"{quoted(label)} was read as each item's {PACK_SIZE}, as --units {label}={PACK_SIZE} says."
+            )
             findings.append(Finding("units", "warning", 1, summary))
         column = size.column or column if size else column
         by_item = packs.of(rows["unique_id"], column) if column else pd.Series(np.nan, rows.index)

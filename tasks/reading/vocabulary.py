@@ -57,10 +57,12 @@ PLACE = SITE | word_set(
 )
 GROUP = word_set(
     "category categoria categorie kategorie group grupo groupe gruppe warengruppe family familia famille "
-    "brand marca marque marke type tipo typ class classe line linha linea segment department dept "
-    "size tamanho talla taille grosse colour color cor couleur farbe variant variante"
+    "brand marca marque marke type tipo typ class classe line linha linea segment department dept size "
+    "tamanho talla taille grosse colour color cor couleur farbe variant variante"
 )
-CUSTOMER = word_set("customer client cliente kunde kundennummer customerid account seller vendedor salesperson")
+CUSTOMER = word_set(
+    "customer client cliente kunde kundennummer customerid account seller vendedor salesperson"
+)
 DOCUMENT = word_set(
     "invoice invoiceno invoiceid order orderid ordernumber receipt ticket transaction document doc nota nf "
     "nfe fatura pedido cupom documento factura albaran facture commande rechnung rechnungsnummer "
@@ -96,27 +98,33 @@ SALES = word_set(
 )
 AMOUNT = word_set("amount value valor valeur wert")
 MONEY = AMOUNT | word_set(
-    "revenue revenues turnover vlr receita receitas faturamento importe monto ingresos facturacion montant ca "
-    "chiffre affaires recettes umsatz betrag erlos erlose nettoumsatz nettowert nettobetrag netwr usd eur brl "
-    "gbp dollars"
+    "revenue revenues turnover vlr receita receitas faturamento importe monto ingresos facturacion montant "
+    "ca chiffre affaires recettes umsatz betrag erlos erlose nettoumsatz nettowert nettobetrag netwr usd "
+    "eur brl gbp dollars"
 )
 NET = word_set("net liquida liquidas neta netas nette nettes netto")
-ACTUAL = word_set("actual actuals act real reais reales realizado realizada realizados reel reels realise ist")
+ACTUAL = word_set(
+    "actual actuals act real reais reales realizado realizada realizados reel reels realise ist"
+)
 PLAN = word_set(
     "budget budgets budgeted forecast forecasts fcst fc plan planned target goal quota projection projected "
     "estimate outlook orcamento orcado previsao previsto prevista meta planejado plano presupuesto "
-    "presupuestado prevision previsions pronostico objetivo objectif prevu previsionnel prognose soll planung "
-    "planmenge ziel"
+    "presupuestado prevision previsions pronostico objetivo objectif prevu previsionnel prognose soll "
+    "planung planmenge ziel"
 )
-COMPARISON = word_set("variance var diff difference delta ly py prior previous last anterior vorjahr abweichung ecart")
+COMPARISON = word_set(
+    "variance var diff difference delta ly py prior previous last anterior vorjahr abweichung ecart"
+)
 RUNNING = word_set(
-    "ytd fytd cumulative cumulated accumulated cum cumul cumule cumulee cumulees cumules acumulado acumulada "
-    "acumulados acumuladas acum kumuliert kumulierte kumulierter kumulativ kum aufgelaufen runningtotal"
+    "ytd fytd cumulative cumulated accumulated cum cumul cumule cumulee cumulees cumules acumulado "
+    "acumulada acumulados acumuladas acum kumuliert kumulierte kumulierter kumulativ kum aufgelaufen "
+    "runningtotal"
 )
 OF_A_MEASURE = word_set("gross bruto bruta brut brutto year ano on in of to date excl incl ht ttc amt r")
 CANCELLED = word_set(
-    "cancelled canceled cancel void voided annulled cancelado cancelada cancelados canceladas anulado anulada "
-    "anulados anuladas estornado estornada annule annulee annules annulees storniert storno annulliert fksto"
+    "cancelled canceled cancel void voided annulled cancelado cancelada cancelados canceladas anulado "
+    "anulada anulados anuladas estornado estornada annule annulee annules annulees storniert storno "
+    "annulliert fksto"
 )
 PRICE = word_set("price unitprice preco precio prix preis einzelpreis verkaufspreis")
 QUALIFIER = word_set(
@@ -128,18 +136,18 @@ RETURNS = word_set(
     "return returns returned refund credit devolucao devolucoes devolvida devolucion devoluciones devuelta "
     "retour retours avoir retoure retouren gutschrift"
 )
-OTHER_FIGURE = RETURNS | PRICE | word_set(
-    "cost custo costo cout kosten margin margem margen "
-    "marge profit lucro discount desconto descuento remise rabatt tax vat iva tva mwst stock inventory "
-    "estoque hand bestand forecast budget target plan previsao prevision prognose meta orcamento "
-    "presupuesto weight peso poids gewicht average avg mean media moyenne durchschnitt ytd per pack promo "
-    "promotion ly prior previous"
+_NO_SALES = word_set(
+    "cost custo costo cout kosten margin margem margen marge profit lucro discount desconto descuento "
+    "remise rabatt tax vat iva tva mwst stock inventory estoque hand bestand forecast budget target plan "
+    "previsao prevision prognose meta orcamento presupuesto weight peso poids gewicht average avg mean "
+    "media moyenne durchschnitt ytd per pack promo promotion ly prior previous"
 )
+OTHER_FIGURE = RETURNS | PRICE | _NO_SALES
 DRIVER = PRICE | word_set(
-    "discount desconto descuento remise "
-    "rabatt markdown promo promos promotion promotions onpromotion promocao promocion aktion werbung "
-    "campaign campanha campana campagne kampagne deal feat feature display coupon offer oferta holiday "
-    "holidays isholiday feriado festivo ferie feiertag event evento temperature temperatura temperatur"
+    "discount desconto descuento remise rabatt markdown promo promos promotion promotions onpromotion "
+    "promocao promocion aktion werbung campaign campanha campana campagne kampagne deal feat feature "
+    "display coupon offer oferta holiday holidays isholiday feriado festivo ferie feiertag event evento "
+    "temperature temperatura temperatur"
 )
 AVAILABLE = word_set(
     "available availability instock isopen open onshelf listed disponivel disponibilidade disponible "
@@ -148,7 +156,9 @@ AVAILABLE = word_set(
 )
 
 DAY = word_set("day dia jour tag weekday dayofweek wochentag")
-WEEK = word_set("week wk semana semaine woche kw kalenderwoche yearweek yyyyww calweek fiscalweek geschaftswoche")
+WEEK = word_set(
+    "week wk semana semaine woche kw kalenderwoche yearweek yyyyww calweek fiscalweek geschaftswoche"
+)
 MONTH = word_set("month mon mth mo mes mois monat kalendermonat calmonth fiscalmonth geschaftsmonat")
 QUARTER = word_set("quarter qtr trimestre quartal yearquarter yyyyq fiscalquarter")
 _FISCAL_YEAR = word_set(
@@ -156,11 +166,15 @@ _FISCAL_YEAR = word_set(
     "fiskaljahr finanzjahr"
 )
 YEAR = _FISCAL_YEAR | word_set("year yr ano anio annee an jahr kalenderjahr")
-PERIOD = word_set("period periodo periode zeitraum competencia yearmonth yyyymm anomes mesano fiscalperiod buchungsperiode geschaftsperiode poper fiscper")
+PERIOD = word_set(
+    "period periodo periode zeitraum competencia yearmonth yyyymm anomes mesano fiscalperiod "
+    "buchungsperiode geschaftsperiode poper fiscper"
+)
 DATE = word_set("ds date data fecha datum dt datetime timestamp")
 SALE_DATE = word_set(
     "invoice invoicedate sale sales billing posting transaction emissao venda faturamento factura venta "
-    "facture vente rechnungsdatum belegdatum buchungsdatum verkaufsdatum fakturadatum fkdat budat d2emissao dhemi demi"
+    "facture vente rechnungsdatum belegdatum buchungsdatum verkaufsdatum fakturadatum fkdat budat d2emissao "
+    "dhemi demi"
 )
 ORDER_DATE = word_set("order orderdate pedido commande bestelldatum auftragsdatum purchasedate audat")
 OTHER_DATE = word_set(
@@ -170,11 +184,15 @@ OTHER_DATE = word_set(
 # What ERPs and shops call a date, without the word.
 CODED_DATE = word_set("fkdat budat audat d2emissao dhemi demi")
 CREATION_DATE = word_set("createdat createdon created erdat criadoem creadoel creele erstelltam")
-BEGINNING = word_set("start starting begin beginning from inicio debut beginn anfang periodenbeginn von desde")
+BEGINNING = word_set(
+    "start starting begin beginning from inicio debut beginn anfang periodenbeginn von desde"
+)
 ENDING = word_set("end ending ended fim fin ende periodenende")
 TIME = word_set("time hora heure uhrzeit zeit")
 OF_THE_CALENDAR = word_set("calendar calendario civil civile calendaire kalenderjahr iso")
-_FISCAL = word_set("fiscal fiscale financial financeiro financiero accounting contabil contable comptable retail")
+_FISCAL = word_set(
+    "fiscal fiscale financial financeiro financiero accounting contabil contable comptable retail"
+)
 CALENDAR_KIND = OF_THE_CALENDAR - YEAR | _FISCAL | word_set("sales sale posting")
 CALENDAR = DAY | WEEK | MONTH | QUARTER | YEAR | PERIOD | DATE
 FIGURE = UNITS | SALES | MONEY | OTHER_FIGURE

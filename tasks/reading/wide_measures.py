@@ -30,14 +30,18 @@ class Companions:
         return [*self.of_all, *(column for each in self.of_products.values() for column in each.values())]
 
 
-def find_companions(table: Table, columns: list[str], drivers: Collection[str], stored: Collection[str]) -> Companions:
+def find_companions(
+    table: Table, columns: list[str], drivers: Collection[str], stored: Collection[str]
+) -> Companions:
     """`drivers` are the names in the settings, and `stored` the series that a workspace has, which stay."""
     named = set(map(v.squeeze, drivers))
     by_measure: dict[str, dict[str, str]] = defaultdict(dict)
     for column in columns:
         measure, product = _split(table, column, named)
         by_measure[measure][product] = column
-    ranks = {measure: rank for measure in by_measure if measure and (rank := measure_rank(measure)) is not None}
+    ranks = {
+        measure: rank for measure in by_measure if measure and (rank := measure_rank(measure)) is not None
+    }
     best = min(ranks, key=ranks.__getitem__, default="")
     bare = [column for column in by_measure.get("", {}).values() if not is_measure(column)]
     if best and (ranks[best] > RUNNING_RANK or len(by_measure[best]) <= len(bare)):
@@ -59,10 +63,14 @@ def find_companions(table: Table, columns: list[str], drivers: Collection[str], 
     return found
 
 
-def unpivot_products(table: Table, products: list[str], companions: Companions, drivers: Collection[str]) -> Table:
+def unpivot_products(
+    table: Table, products: list[str], companions: Companions, drivers: Collection[str]
+) -> Table:
     """A row for each product and date, with a column for each measure."""
     paired = set(companions.columns) - set(companions.of_all)
-    long = unpivot_series(table, [c for c in table.columns if c not in products and c not in paired], products)
+    long = unpivot_series(
+        table, [c for c in table.columns if c not in products and c not in paired], products
+    )
     blank = replace(table, cells=table.cells.assign(**{"": pd.array([""] * len(table.cells), TEXT)}))
     cells, stored = long.cells.copy(deep=False), dict(long.stored_numbers)
     for measure, columns in companions.of_products.items():
@@ -70,7 +78,9 @@ def unpivot_products(table: Table, products: list[str], companions: Companions, 
     named = set(map(v.squeeze, drivers))
     passed = [name for name in (*companions.of_products, *companions.of_all) if v.squeeze(name) not in named]
     summary = f"the columns of {listed(passed)} hold no sales, and were not read as products."
-    return replace(long, cells=cells, stored_numbers=stored).noting(Finding("measures", "warning", len(passed), summary))
+    return replace(long, cells=cells, stored_numbers=stored).noting(
+        Finding("measures", "warning", len(passed), summary)
+    )
 
 
 def _split(table: Table, column: str, named: set[str]) -> tuple[str, str]:
@@ -91,4 +101,6 @@ def _split(table: Table, column: str, named: set[str]) -> tuple[str, str]:
 
 def _explains(table: Table, column: str, measure: str) -> bool:
     flags = v.mentions(measure, v.DRIVER | v.AVAILABLE) and holds_flags(table.cells[column])
-    return bool(flags or v.words(measure) <= v.PRICE | v.QUALIFIER | {"temperature", "temperatura", "temperatur"})
+    return bool(
+        flags or v.words(measure) <= v.PRICE | v.QUALIFIER | {"temperature", "temperatura", "temperatur"}
+    )

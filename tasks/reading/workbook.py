@@ -55,7 +55,9 @@ def read_other_workbook(name: str, data: bytes) -> list[Grid]:
         if not isinstance(error, calamine.CalamineError) and type(error).__name__ != "PanicException":
             raise
         if "limit" in str(error):
-            raise DataError(f"{name} has more cells than the limit ({error}). Export less at a time.") from None
+            raise DataError(
+                f"{name} has more cells than the limit ({error}). Export less at a time."
+            ) from None
         raise DataError(
             f"{name} is cut off or damaged, or has a password ({error}). Export it again, without one."
         ) from None

@@ -8,7 +8,7 @@ from previsa.tasks.reading.findings import Finding, refuse_errors
 from previsa.tasks.storage.history import unavailable
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.posting import Draft, post_loads
-from previsa.tasks.validation.completeness import check_periods, check_volume
+from previsa.tasks.validation.completeness import check_extent, check_periods, check_volume
 from previsa.tasks.validation.continuity import check_continuity
 from previsa.tasks.validation.expectations import check_rows
 from previsa.tasks.validation.oddities import find_oddities
@@ -30,7 +30,12 @@ def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings
     new = [number for number, load in enumerate(loads) if id(load) not in known]
     for number in [] if failed else new:
         found[number] += check_continuity(ledger, loads[number], min(load.first for load in loads))
-    failed |= {finding.check for number in new for finding in found[number] if finding.check in _BASIC and finding.refuses}
+    failed |= {
+        finding.check
+        for number in new
+        for finding in found[number]
+        if finding.check in _BASIC and finding.refuses
+    }
     own = _by_source(loads, found)
     if new and not failed & _BASIC:
         latest = max(new, key=lambda number: (loads[number].last, number))
@@ -49,8 +54,14 @@ def _by_source(loads: Sequence[Load], found: list[list[Finding]]) -> list[tuple[
 def _check_history(
     before: Ledger, after: Ledger, load: Load, settings: ReadSettings, failed: bool
 ) -> list[Finding]:
+    if unworkable := check_extent(after, load):
+        return [unworkable]
     lacking = unavailable(after)
     findings = list(check_periods(before, after, load, settings.accept_gaps, lacking))
     if failed or any(finding.refuses for finding in findings):
         return findings
-    return [*findings, *check_volume(before, after, settings.accept_partial, lacking), *find_oddities(before, after, lacking)]
+    return [
+        *findings,
+        *check_volume(before, after, settings.accept_partial, lacking),
+        *find_oddities(before, after, lacking),
+    ]

@@ -19,26 +19,34 @@ _STRAY_SHARE = 0.05
 _MISSED_DAYS, _LONG_SILENCE = 3, 7
 
 
-def check_periods(
-    before: Ledger, after: Ledger, load: Load, accept_gaps: bool, unavailable: pd.DataFrame
-) -> Iterator[Finding]:
-    frequency, first = after.frequency, after.closed[0]
+def check_extent(after: Ledger, load: Load) -> Finding | None:
+    """An error if the history has no period, or is too large to work on."""
+    frequency = after.frequency
     if after.sales.empty:
         summary = (
             f"its sales, {load.first:%Y-%m-%d} to {load.last:%Y-%m-%d}, cover no complete {frequency.noun}. "
             "Load a longer history, say with --through DATE that the last is complete, "
             "or choose a shorter --freq."
         )
-        yield Finding("no_period", "error", 1, summary)
-        return
-    if beyond := _beyond_limits(after, load):
-        yield beyond
-        return
+        return Finding("no_period", "error", 1, summary)
+    return _beyond_limits(after, load)
+
+
+def check_periods(
+    before: Ledger, after: Ledger, load: Load, accept_gaps: bool, unavailable: pd.DataFrame
+) -> Iterator[Finding]:
+    frequency, first = after.frequency, after.closed[0]
     severity: Severity = "warning" if accept_gaps else "error"
     # A week that is missing from a month leaves no month empty.
     grain = frequency if load.grain == DAILY else load.grain
-    missing = _missing(after, grain).difference(_missing(before, grain)) if before.standing else _missing(after, grain)
-    closed = np.array([is_outage(after, unavailable, start, period_end(start, grain)) for start in missing], bool)
+    missing = (
+        _missing(after, grain).difference(_missing(before, grain))
+        if before.standing
+        else _missing(after, grain)
+    )
+    closed = np.array(
+        [is_outage(after, unavailable, start, period_end(start, grain)) for start in missing], bool
+    )
     summary = f"no series has sales for some {grain.noun}s, which are not known or were not available."
     yield Finding("outages", "warning", int(closed.sum()), summary, few(map(grain.label, missing[closed])))
     missing = missing[~closed]
@@ -119,7 +127,9 @@ def _missing(ledger: Ledger, frequency: Frequency) -> pd.DatetimeIndex:
     return missing
 
 
-def _missing_days(before: Ledger, after: Ledger, severity: Severity, unavailable: pd.DataFrame) -> Iterator[Finding]:
+def _missing_days(
+    before: Ledger, after: Ledger, severity: Severity, unavailable: pd.DataFrame
+) -> Iterator[Finding]:
     """Days that fall between two extracts, and long silences inside one."""
     if after.calendar is None:
         return
@@ -127,7 +137,12 @@ def _missing_days(before: Ledger, after: Ledger, severity: Severity, unavailable
     holes = _holes(after)
     inside = calendar.silences().drop([start for start, _ in holes], errors="ignore")
     longest = max(inside.to_numpy().max(initial=0), _MISSED_DAYS - 1)
-    missed = [hole for hole in sorted(holes - _holes(before)) if calendar.open_days(*hole) > longest and not is_outage(after, unavailable, hole[0] + DAY, hole[1] - DAY)]
+    missed = [
+        hole
+        for hole in sorted(holes - _holes(before))
+        if calendar.open_days(*hole) > longest
+        and not is_outage(after, unavailable, hole[0] + DAY, hole[1] - DAY)
+    ]
     summary = "no load covers some days, so their period would read low. "
     summary += (
         "Load them, or give --accept-gaps if nothing was sold."
@@ -157,7 +172,9 @@ def _between(hole: tuple[pd.Timestamp, pd.Timestamp]) -> str:
     return f"{hole[0] + DAY:%Y-%m-%d} to {hole[1] - DAY:%Y-%m-%d}"
 
 
-def check_volume(before: Ledger, after: Ledger, accept_partial: bool, unavailable: pd.DataFrame) -> Iterator[Finding]:
+def check_volume(
+    before: Ledger, after: Ledger, accept_partial: bool, unavailable: pd.DataFrame
+) -> Iterator[Finding]:
     """Judges each period that a load adds or changes against those before it; of a first load, the last."""
     frequency = after.frequency
     now = _period_sizes(after, after.closed[1], unavailable)

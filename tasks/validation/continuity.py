@@ -33,7 +33,9 @@ def _other_units(before: Ledger, load: Load) -> Finding:
         if column not in load.keys and (is_unit_column(column) or column in load.layout.parts):
             pairs = pd.concat({"was": stored[column], "now": given[column]}, axis=1, join="inner").dropna()
             changes += [
-                (name, was, now) for name, was, now in pairs.itertuples() if now and unit_name(was) not in ("", unit_name(now))
+                (name, was, now)
+                for name, was, now in pairs.itertuples()
+                if now and unit_name(was) not in ("", unit_name(now))
             ]
     if changes:
         # A load that covers a series' whole history replaces it, in whatever unit.
@@ -42,7 +44,8 @@ def _other_units(before: Ledger, load: Load) -> Finding:
         changes = [change for change in changes if change[0] in beyond]
     summary = (
         "series are counted in another unit of measure than their stored sales. Say how many single units "
-        "each unit holds with --units. If the stored sales are not in single units, load the whole history with it."
+        "each unit holds with --units. If the stored sales are not in single units, "
+        "load the whole history with it."
     )
     examples = few(f"{quoted(name)}: {quoted(was)} became {quoted(now)}" for name, was, now in changes)
     return Finding("other_units", "error", len(changes), summary, examples)
@@ -61,14 +64,18 @@ def _other_dating(before: Ledger, load: Load, resumes: pd.Timestamp) -> Iterator
 
     def stored_at(shift: int) -> pd.Series:
         dates = load.grain.shift_each(given["date"], pd.Series(shift, given.index))
-        return pd.Series(stored.reindex(pd.MultiIndex.from_arrays([given["unique_id"], dates])).to_numpy(), given.index)
+        return pd.Series(
+            stored.reindex(pd.MultiIndex.from_arrays([given["unique_id"], dates])).to_numpy(), given.index
+        )
 
     elsewhere, year = stored_at(0) != given["y"], load.grain.periods_a_year
     moved = load.grain.distance(before.last_day + DAY, resumes) > 0
     for shift in (-year, year) if "fiscal_year" in new else (-1, 1):
         found = stored_at(shift)[elsewhere].dropna()
         moved |= (found == given["y"][found.index]).sum() > len(found) / 2
-    loads = ", ".join(entry.id for entry in before.standing[:5]) + (", ..." if len(before.standing) > 5 else "")
+    loads = ", ".join(entry.id for entry in before.standing[:5]) + (
+        ", ..." if len(before.standing) > 5 else ""
+    )
     summary = (
         f"its dates were read {_MOVING[new[0]]}, and the stored sales seem to be dated otherwise, so that "
         f"some would count twice or be missing. Take back {loads} with `previsa withdraw`, or use another "

@@ -10,8 +10,9 @@ from previsa.errors import DataError
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Habits, read_source
 from previsa.tasks.reading.exports import read_sources
+from previsa.tasks.reading.findings import refuse_errors
 from previsa.tasks.storage.history import history_of
-from previsa.tasks.storage.ledger import append_loads, read_ledger
+from previsa.tasks.storage.ledger import read_ledger, store_draft
 from previsa.tasks.validation import validate_loads
 
 LEDGER = Path("ledger")
@@ -30,10 +31,10 @@ def preview(*sources, store=False, **flags):
     settings, ledger = ReadSettings(**flags), read_ledger(LEDGER)
     loads = read_sources([str(source) for source in sources], ledger.habits, settings)
     draft = validate_loads(loads, ledger, settings)
-    if store and draft.postings:
+    if store:
         LEDGER.mkdir(exist_ok=True)
-        append_loads(LEDGER, draft.postings, draft.ledger)
-    return history_of(read_ledger(LEDGER) if store else draft.ledger, len(ledger.entries))
+        store_draft(LEDGER, draft)
+    return history_of(read_ledger(LEDGER) if store else draft.ledger, ledger.last_number)
 
 
 def load(content, name="sales.csv", **flags):
@@ -81,6 +82,17 @@ def rows(content, name="sales.csv", allowed=frozenset(), **flags):
     assert not problems, problems
     assert found.rows.notna().all(axis=None)
     return {(row.unique_id, f"{row.date:%Y-%m-%d}"): row.y for row in found.totals.itertuples()}
+
+
+def understood(content, name="sales.csv", **flags):
+    """Each series' quantities by date, the first date, and the warnings. As quick as `rows`."""
+    loads = read_sources([write(content, name)], read_ledger(LEDGER).habits, ReadSettings(**flags))
+    findings = [finding for each in loads for finding in each.table.findings]
+    refuse_errors((name, finding) for finding in findings)
+    assert all(each.rows.notna().all(axis=None) for each in loads)
+    totals = pd.concat([each.totals.astype({"unique_id": object}) for each in loads])
+    quantities = {name: list(rows["y"]) for name, rows in totals.groupby("unique_id")}
+    return quantities, f"{totals['date'].min():%Y-%m-%d}", " ".join(finding.brief for finding in findings)
 
 
 def refusal(content, name="sales.csv", **flags):

@@ -9,6 +9,7 @@ import zipfile
 import pandas as pd
 import pytest
 from support.loading import invoices, monthly, read, refusal, rows, series, warned
+from support.spreadsheets import workbook
 
 from previsa.errors import SettingsError
 from previsa.tasks.reading import delimited, limits
@@ -18,14 +19,6 @@ from previsa.tasks.reading.numbers import parse_numbers
 
 CLEAN = "sku,month,quantity\nA,2023-12-01,10\nA,2024-01-01,20\nB,2023-12-01,3\nB,2024-01-01,4\n"
 SALES = {("A", "2023-12-01"): 10, ("A", "2024-01-01"): 20, ("B", "2023-12-01"): 3, ("B", "2024-01-01"): 4}
-
-
-def workbook(**sheets):
-    stream = io.BytesIO()
-    with pd.ExcelWriter(stream, engine="openpyxl") as book:
-        for name, cells in sheets.items():
-            pd.DataFrame(cells).to_excel(book, sheet_name=name, index=False, header=False)
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize(
