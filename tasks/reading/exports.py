@@ -28,11 +28,7 @@ def read_sources(sources: Sequence[str], habits: Habits, settings: ReadSettings)
         "missing_rows": habits.missing_rows,
     }
     settings = settings.model_copy(
-        update={
-            name: value
-            for name, value in remembered.items()
-            if value and name not in settings.model_fields_set
-        }
+        update={name: value for name, value in remembered.items() if value and not getattr(settings, name)}
     )
     loads = _read_all(sources, settings, habits)
     if not habits.frequency and not settings.key and (keys := _keys_across_files(loads)):

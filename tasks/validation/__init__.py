@@ -1,11 +1,13 @@
 """Checks loads by themselves, and against the history that they would make. Errors are refused together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import pandas as pd
 
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.findings import Finding, refuse_errors
-from previsa.tasks.storage.history import unavailable
+from previsa.tasks.storage import history
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.posting import Draft, post_loads
 from previsa.tasks.validation.completeness import check_extent, check_periods, check_volume
@@ -13,11 +15,15 @@ from previsa.tasks.validation.continuity import check_continuity
 from previsa.tasks.validation.expectations import check_rows
 from previsa.tasks.validation.oddities import find_oddities
 
+# unique_id, ds and available, of a ledger's periods that were not fully available.
+Outages = Callable[[Ledger], pd.DataFrame]
 # While one of these fails, the dates or the series are not known well enough to judge the history.
 _BASIC = {"spelling", "date", "series", "future", "header", "other_dating"}
 
 
-def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings) -> Draft:
+def validate_loads(
+    loads: Sequence[Load], ledger: Ledger, settings: ReadSettings, unavailable: Outages = history.unavailable
+) -> Draft:
     """The ledger with the loads, and what was found about them. Raises DataError if any of it is an error."""
     found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
     failed = {finding.check for findings in found for finding in findings if finding.refuses}
@@ -39,7 +45,7 @@ def validate_loads(loads: Sequence[Load], ledger: Ledger, settings: ReadSettings
     own = _by_source(loads, found)
     if new and not failed & _BASIC:
         latest = max(new, key=lambda number: (loads[number].last, number))
-        overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed))
+        overall = _check_history(ledger, draft.ledger, loads[latest], settings, bool(failed), unavailable)
         name = loads[latest].name if len(new) == 1 else f"The {len(new)} files together"
         own += [(name, finding) for finding in overall]
         found[latest] += overall
@@ -52,7 +58,7 @@ def _by_source(loads: Sequence[Load], found: list[list[Finding]]) -> list[tuple[
 
 
 def _check_history(
-    before: Ledger, after: Ledger, load: Load, settings: ReadSettings, failed: bool
+    before: Ledger, after: Ledger, load: Load, settings: ReadSettings, failed: bool, unavailable: Outages
 ) -> list[Finding]:
     if unworkable := check_extent(after, load):
         return [unworkable]
