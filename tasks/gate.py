@@ -21,14 +21,13 @@ _ORDER_LEVELS = ["safety_stock", "reorder_point", "order_up_to", "order_quantity
 @step("Check output")
 def check_output(output: Output, panel: Panel, settings: Settings) -> Output:
     """Returns `output` if it is fit to publish."""
-    forecasts = output.tables["forecasts"]
-    if faults := _faults(output.tables, panel, settings.horizon):
+    totals, forecasts = output.tables["totals"], output.tables["forecasts"]
+    if faults := [*_faults(output.tables, panel, settings.horizon), *_total_faults(totals, forecasts)]:
         raise PrevisaError(
             "\n".join(["The forecasts failed their last check:", *faults, f"{_KEPT} Please report this."])
         )
     # Planners may override to any total, so only the models' own is judged.
-    totals = forecasts.groupby("ds")["statistical"].sum()
-    doubt = explain_total(panel, totals)
+    doubt = explain_total(panel, totals[totals["level"] == "total"].set_index("ds")["statistical"])
     if doubt and not settings.accept_total:
         raise PrevisaError(
             f"{doubt}\n{_KEPT} Check the latest sales. If the total is right, run again with --accept-total."
@@ -45,8 +44,8 @@ def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list
     ids = pd.Index(panel.ids).union(forecasts["unique_id"].unique())
     in_horizon = forecasts["ds"].isin(panel.future(horizon))
     periods = forecasts.loc[in_horizon, "unique_id"].value_counts().reindex(ids, fill_value=0)
-    numbers = forecasts[["forecast", "statistical", *INTERVALS]].to_numpy(float)
-    bounds = numbers[:, 2:]
+    numbers = forecasts[["forecast", "statistical", "mean", *INTERVALS]].to_numpy(float)
+    bounds = numbers[:, 3:]
     broken = {
         "a period outside the horizon": ~in_horizon,
         "a period twice": forecasts.duplicated(["unique_id", "ds"]),
@@ -69,6 +68,20 @@ def _faults(tables: dict[str, pd.DataFrame], panel: Panel, horizon: int) -> list
         f'- {len(series):,} series with {fault}, such as "{series[0]}"'
         for fault, series in found.items()
         if len(series)
+    ]
+
+
+def _total_faults(totals: pd.DataFrame, forecasts: pd.DataFrame) -> list[str]:
+    sums = totals.groupby(["level", "ds"])["forecast"].transform("sum")
+    expected = totals["ds"].map(forecasts.groupby("ds")["mean"].sum())
+    broken = {
+        "a total that is negative or not finite": ~_usable(totals[["forecast", "statistical", *INTERVALS]]),
+        "totals that are not the sum of the series": ~np.isclose(sums, expected, rtol=1e-6),
+    }
+    return [
+        f'- the level "{level}" has {fault}'
+        for fault, rows in broken.items()
+        for level in totals["level"][rows].unique()
     ]
 
 

@@ -1,7 +1,7 @@
 """Quantities as the forecast plus a quantile of past errors."""
 
 import numpy as np
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from previsa.models.stock.evidence import AtOrigin
 from previsa.models.stock.normality import looks_normal
@@ -11,22 +11,25 @@ SAMPLE = 50  # errors that a quantile rests on, as in Gomes (2021)
 
 def predictive_quantities(outlook: AtOrigin, classes: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """(series, step): from each series' own errors at that step, made up to a full sample from its class."""
-    margins = np.full(outlook.forecast.shape, np.nan)
+    samples = np.full((*outlook.forecast.shape, SAMPLE), np.nan)
     for name in np.unique(classes):
         members = classes == name
         for step in range(outlook.forecast.shape[1]):
             rows = members & np.isfinite(outlook.scale[:, step])
             if rows.any():
                 pool = _pool(outlook.standardised[members], step)
-                sample = _fill_sample(outlook.errors[rows, :, step], pool, outlook.scale[rows, step])
-                margins[rows, step] = error_quantile(sample, levels[rows])
+                samples[rows, step] = _fill_sample(
+                    outlook.errors[rows, :, step], pool, outlook.scale[rows, step]
+                )
+    margins, made = np.full(outlook.forecast.shape, np.nan), np.isfinite(outlook.scale)
+    margins[made] = error_quantile(samples[made], levels[np.nonzero(made)[0]])
     return np.maximum(outlook.forecast + margins, 0)
 
 
 def error_quantile(sample: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Each row's quantile: from a normal fit if the row looks normal, otherwise the empirical one."""
     ordered = np.sort(sample, axis=1)
-    fitted = ordered.mean(axis=1) + norm.ppf(levels) * ordered.std(axis=1, ddof=1)
+    fitted = ordered.mean(axis=1) + ndtri(levels) * ordered.std(axis=1, ddof=1)
     last = ordered.shape[1] - 1
     position = np.clip(levels * (last + 1) - 0.5, 0, last)
     below = np.minimum(position.astype(int), last - 1)
@@ -44,7 +47,7 @@ def _pool(standardised: np.ndarray, step: int) -> np.ndarray:
         if sum(map(len, found)) >= wanted:
             break
     missing = max(SAMPLE - sum(map(len, found)), 0)
-    return np.sort(np.concatenate([*found, norm.ppf((np.arange(missing) + 0.5) / max(missing, 1))]))
+    return np.sort(np.concatenate([*found, ndtri((np.arange(missing) + 0.5) / max(missing, 1))]))
 
 
 def _at(pool: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
+from previsa.models.panel.origins import CONSECUTIVE
 from previsa.models.stock.arrival import Arrival
 from previsa.models.stock.demand import Demand, chunks
 from previsa.models.stock.items import TOLERANCE, Terms
@@ -41,7 +42,7 @@ def simulate(items: pd.DataFrame, panel: Panel, tournament: Tournament, cover: f
     """A row for each item and policy. The index of `items` is their row in the panel."""
     lengths = tournament.origins.lengths
     recent = np.flatnonzero(lengths[:-1] + np.arange(len(lengths) - 1, 0, -1) == lengths[-1])
-    if not len(recent):
+    if not len(recent := recent[-CONSECUTIVE:]):
         return pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
     rows, times = items.index.to_numpy(), lengths[recent]
     terms = Terms.of(items, tournament.distribution.whole[rows])

@@ -46,8 +46,14 @@ def _decision(order: Any) -> str:
 
 def _grounds(order: Any, noun: str) -> str:
     stock, cycle = order.stock_at_arrival, order.review_period or 1
-    left = f"customers will be waiting for about {_units(-stock)}" if stock < -TOLERANCE else ""
-    left = left or f"about {_units(stock)} will be left by then"
+    if stock < 0 and _units(-stock) != "0":
+        left = f"customers will be waiting for about {_units(-stock)}"
+    else:
+        left = (
+            "nothing will be left by then"
+            if _units(stock) == "0"
+            else f"about {_units(stock)} will be left by then"
+        )
     span = noun if cycle == 1 else f"{cycle:.3g} {noun}s"
     held = f"{_amount(order.on_hand)} on hand and {_amount(order.stock_position - order.on_hand)} due"
     return f"with {held}, {left}, and about {_units(order.cycle_demand)} should sell in the {span} after"

@@ -72,7 +72,7 @@ class Plans:
             self,
             overrides=overrides,
             reshaped=frozenset(heir for heir in before | after if before.get(heir) != after.get(heir)),
-            added=overrides[~among(overrides, self.overrides, [*cell, "forecast"])],
+            added=overrides[~among(overrides, self.overrides, [*cell, "forecast", "change"])],
             withdrawn=self.overrides[~among(self.overrides, overrides, cell)],
             warnings=self.warnings + warnings,
         )

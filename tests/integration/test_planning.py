@@ -33,13 +33,15 @@ def test_what_planners_know_from_plan_to_proof(prefect_api, previsa_cli):
     ending = pd.DataFrame([{"unique_id": "S002", "phase_out": JANUARY, "successor": "NEW"}])
     pd.concat([planned.drop(columns="y"), ending]).to_csv("plan.csv", index=False)
     Path("items.csv").write_text("sku;lead time;on hand;pack size\nNEW;1;0;50\nS004;0,5;99999;\nS999;1;;\n")
+    Path("due.csv").write_text("sku,ds,quantity\nNEW,2023-02-01,30\n")
 
-    first = run("history.csv", "--overrides", "plan.csv", "--items", "items.csv", "--service-level", 0.95)
+    files = ("--overrides", "plan.csv", "--items", "items.csv", "--receipts", "due.csv")
+    first = run("history.csv", *files, "--service-level", 0.95)
     orders = first.table("orders").set_index("unique_id")
-    assert orders["order_now"].to_dict() == {
-        "NEW": -(-orders.loc["NEW", "order_up_to"] // 50) * 50,
-        "S004": 0,
-    }
+    assert orders["order_now"].to_dict() == {"NEW": -(-orders.loc["NEW", "need"] // 50) * 50, "S004": 0}
+    # February's demand is covered, less what is due for it; January's is lost.
+    february = first.table("decisions").set_index(["unique_id", "ds"]).loc[("NEW", FEBRUARY), "quantity"]
+    assert orders.loc["NEW", "need"] == pytest.approx(february - 30, rel=0.1)
     assert set(first.table("decisions")["service_level"]) == {0.95}
     assert any('"S999"' in warning for warning in first.manifest["warnings"])
 

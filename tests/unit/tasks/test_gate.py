@@ -20,6 +20,7 @@ NUMBERS = {
     "lo-80": 400.0,
     "forecast": 500.0,
     "statistical": 500.0,
+    "mean": 500.0,
     "hi-80": 600.0,
     "hi-95": 700.0,
 }
@@ -30,8 +31,12 @@ ORDERS = pd.DataFrame({"unique_id": PANEL.ids, "counted_on": PANEL.future(1)[0],
 )
 
 
+def totals_of(forecasts):
+    return forecasts.groupby("ds", as_index=False)[list(NUMBERS)].sum().assign(level="total")
+
+
 def check(forecasts, accept_total=False, **tables):
-    output = Output({"forecasts": forecasts, **tables})
+    output = Output({"forecasts": forecasts, "totals": totals_of(forecasts), **tables})
     return check_output.fn(output, PANEL, Settings(horizon=2, accept_total=accept_total))
 
 
@@ -70,6 +75,18 @@ def test_stock_quantities_are_checked_too(value):
     for column in ("order_quantity", "order_now"):
         with pytest.raises(PrevisaError, match="quantity in orders"):
             check(GOOD, orders=ORDERS.assign(**{column: value}))
+
+
+@pytest.mark.parametrize(
+    ("changed", "fault"),
+    [({"hi-95": np.nan}, "not finite"), ({"forecast": 1499.0}, "not the sum of the series")],
+)
+def test_totals_are_checked_too(changed, fault):
+    totals = pd.concat(
+        [totals_of(GOOD), totals_of(GOOD).assign(level="family", **changed)], ignore_index=True
+    )
+    with pytest.raises(PrevisaError, match=f'"family" has .*{fault}'):
+        check(GOOD, totals=totals)
 
 
 def test_an_order_needs_a_count_that_is_newer_than_the_sales():

@@ -68,6 +68,33 @@ def test_text_columns_and_the_codes_of_groups_are_attributes():
         read("product,family\nA,soap\nA,oil\n", groups=["family"])
 
 
+@pytest.mark.parametrize(
+    ("column", "times", "freq", "expected"),
+    [
+        ("lead_time", (10, 2), "monthly", [1, 0]),
+        ("review_period", (30, 1), "monthly", [1, 0]),
+        ("lead_time_months", (10, 2), "monthly", [0, 0]),
+        ("lead_time", (14, 7), "weekly", [1, 1]),
+        ("lead_time", (14, 2), "weekly", [0, 0]),
+        ("lead_time", (14, 210), "daily", [0, 0]),
+    ],
+)
+def test_times_that_look_like_days_are_marked(column, times, freq, expected):
+    items, _ = read(f"product,{column}\nA,{times[0]}\nB,{times[1]}\n", freq=freq)
+    assert items["looks_like_days"].tolist() == expected
+
+
+def test_costs_decide_an_order_only_without_a_service_level():
+    header = "product,service_level,shortage_cost,excess_cost,holding_cost,review_period\n"
+    items, _ = read(header + "A,0.8,3,1,,\nB,,3,,0.5,2\n")
+    expected = [[0.8, np.nan, np.nan], [0.75, 3, 1]]
+    np.testing.assert_allclose(items[["service_level", "shortage_cost", "excess_cost"]], expected)
+
+
+def test_columns_of_units_in_a_case_are_enough():
+    assert read("product,units_per_cs,Pallet\nA,12,960\n", units=["PL=pallet"])[1] == []
+
+
 def test_a_row_of_totals_is_no_item():
     items, _ = read("product,service_level\nTotal Care,0.9\nB,0.9\nTotal,1.8\n")
     assert items.index.tolist() == ["B", "Total Care"]
