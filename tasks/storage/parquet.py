@@ -28,6 +28,11 @@ def read_parquet_in_chunks(path: Path, rows: int) -> Iterator[pd.DataFrame]:
             yield batch.to_pandas(use_threads=False)
 
 
+def read_schema(path: Path) -> pa.Schema:
+    with pa.OSFile(os.fspath(path)) as source:
+        return pq.ParquetFile(source).schema_arrow
+
+
 def write_parquet(frame: pd.DataFrame, path: Path, compression: str = "zstd") -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     with pa.OSFile(os.fspath(path), "wb") as sink:

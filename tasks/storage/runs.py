@@ -26,7 +26,11 @@ class Run:
         for folder, frames in ((path, output.tables), (path / "state", output.state)):
             for name, frame in frames.items():
                 write_parquet(frame, folder / f"{name}.parquet")
-        manifest = manifest | {"metrics": output.metrics, "warnings": output.warnings}
+        manifest = manifest | {
+            "tables": sorted(output.tables),
+            "metrics": output.metrics,
+            "warnings": output.warnings,
+        }
         (path / "run.json").write_text(json.dumps(manifest, indent=2), encoding="utf-8")
         return cls(path)
 
@@ -60,6 +64,9 @@ class Run:
     def table_names(self) -> list[str]:
         return sorted(path.stem for path in self.path.glob("*.parquet"))
 
+    def table_path(self, name: str) -> Path:
+        return self.path / f"{name}.parquet"
+
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """With `columns`, only those of them that the table has."""
         if name not in self.table_names:
@@ -67,7 +74,7 @@ class Run:
                 f'Run {self.id} has no table "{name}".{suggest(name, self.table_names)}\n'
                 f"Its tables: {', '.join(self.table_names)}."
             )
-        return read_parquet(self.path / f"{name}.parquet", columns)
+        return read_parquet(self.table_path(name), columns)
 
     def state(self, prefix: str) -> dict[str, pd.DataFrame]:
         """The state frames named `prefix.NAME`, by NAME."""
