@@ -11,6 +11,7 @@ from importlib import import_module
 from previsa import commands
 from previsa.console import show_log
 from previsa.errors import PrevisaError
+from previsa.platforms import WINDOWS_COMMANDS, refuse_windows
 from previsa.redaction import redact
 
 
@@ -28,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
         name, summary = module.name.replace("_", "-"), command.__doc__
         subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.add_arguments(subparser)
-        subparser.set_defaults(execute=command.execute)
+        subparser.set_defaults(command=name, execute=command.execute)
     return parser
 
 
@@ -45,6 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     show_log()
     try:
+        if arguments.command not in WINDOWS_COMMANDS:
+            refuse_windows()
         arguments.execute(arguments)
         sys.stdout.flush()
     except PrevisaError as error:

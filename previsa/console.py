@@ -36,6 +36,11 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
+def reason_of(error: BaseException) -> str:
+    """A library's error in one line, without passwords."""
+    return redact(str(error).strip() or repr(error)).splitlines()[0][:300]
+
+
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
     """Yields the function to call as each step ends. Draws only on a terminal."""

@@ -14,6 +14,9 @@ from previsa.tasks.storage.output import Output
 from previsa.tasks.storage.runs import Run, without_secrets
 from previsa.tasks.storage.workspace import Workspace
 
+# MLflow's log is made up from the run folders, but one that is down for good must not fill the disk.
+_RUNS_THAT_WAIT_FOR_MLFLOW = 36
+
 
 @step("Publish")
 def publish(
@@ -52,8 +55,7 @@ def switch_to(run: Run, workspace: Workspace, settings: Settings) -> None:
 @step("Prune old runs")
 def prune(workspace: Workspace, settings: Settings) -> None:
     """Each run carries the whole record of forecasts and alarms, so later runs need none of the old ones."""
-    if workspace.is_pending("mlflow"):
-        return  # its log is made up from the run folders
-    for run in workspace.runs()[: -settings.keep_runs]:
+    spare = _RUNS_THAT_WAIT_FOR_MLFLOW if workspace.is_pending("mlflow") else 0
+    for run in workspace.runs()[: -(settings.keep_runs + spare)]:
         if run.path.name != workspace.current_id():
             discard(run.path)

@@ -1,4 +1,4 @@
-"""Prefect's own server application, on a socket that the parent has bound: `... DESCRIPTOR`."""
+"""Prefect's own server application, on a socket that the parent has bound: `... DESCRIPTOR [temporary]`."""
 
 import os
 import socket
@@ -33,7 +33,7 @@ def main() -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(final=True)
+    app = create_app(ephemeral="temporary" in sys.argv[2:], final=True)
     guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_for_this_machine(app)
     config = uvicorn.Config(guarded, log_level="warning", lifespan="on", timeout_graceful_shutdown=2)
     uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])

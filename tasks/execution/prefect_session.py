@@ -3,6 +3,7 @@
 import os
 import secrets
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,11 +18,13 @@ from previsa.redaction import redact
 from previsa.settings import Settings
 from previsa.tasks.execution import servers
 from previsa.tasks.execution.garbage import collect_rarely
+from previsa.tasks.execution.prefect_profile import adopt_profile
 from previsa.tasks.execution.preflight import check_before_starting
 from previsa.tasks.execution.telemetry import turn_off_telemetry
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
 _RECORD_SECONDS = 120
+_temporary_apis: set[str] = set()
 
 
 @contextmanager
@@ -29,6 +32,7 @@ def prefect_session(settings: Settings) -> Iterator[None]:
     """Enter this before Prefect is imported, which reads its settings once."""
     collect_rarely()
     check_before_starting(settings)
+    adopt_profile(settings)
     with locked_workspace(settings.workspace) as workspace, ExitStack() as stack:
         prepare_environment(workspace)
         if url := own_prefect_api():
@@ -64,6 +68,24 @@ def own_prefect_api() -> str | None:
     from prefect.settings import get_current_settings
 
     return get_current_settings().api.url
+
+
+def has_ui() -> bool:
+    """Whether a person can reach the server that this run reports to."""
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url not in (None, *_temporary_apis)
+
+
+@contextmanager
+def passing_home() -> Iterator[None]:
+    """For importing Prefect before there is a workspace, or beside one that must not change."""
+    turn_off_telemetry()
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        if "PREFECT_HOME" not in os.environ:
+            os.environ["PREFECT_HOME"] = folder
+            stack.callback(os.environ.pop, "PREFECT_HOME")
+        yield
 
 
 def check_prefect_api() -> None:
@@ -107,6 +129,7 @@ def _temporary_server(workspace: Workspace) -> Iterator[None]:
     with servers.listen(servers.LOOPBACK, 0, "machine") as listener:
         url = f"{servers.address_of(listener)}/api"
         server = servers.start_prefect(workspace, listener, login, temporary=True)
+    _temporary_apis.add(url)
     try:
         # The run needs these anyway, and another core is starting the server.
         for library in ("prefect.flow_engine", "great_expectations", "mlflow"):
@@ -125,6 +148,7 @@ def _temporary_server(workspace: Workspace) -> Iterator[None]:
                 if server.alive:
                     _wait_for_task_records()
     finally:
+        _temporary_apis.remove(url)
         server.stop()
 
 

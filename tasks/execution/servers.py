@@ -5,7 +5,10 @@ import json
 import os
 import re
 import socket
+import subprocess
+import sys
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import httpx
 from filelock import FileLock, Timeout
@@ -21,9 +24,8 @@ _ADDRESSES = "serving.json"
 # Present until the database is whole: Prefect cannot resume a first migration that was interrupted.
 _CREATING = "creating"
 # These would empty the server's log, or point it at the database of another server.
-_NOT_INHERITED = re.compile(r"PREFECT_(LOGGING|\w*DATABASE)_")
+_NOT_INHERITED = re.compile(r"PREFECT_(LOGGING_|\w*DATABASE_|PROFILE)")
 _TEMPORARY = {
-    "PREFECT__SERVER_EPHEMERAL": "1",
     "PREFECT_SERVER_UI_ENABLED": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
 }
@@ -105,14 +107,16 @@ def answers(url: str, seconds: float = 1) -> bool:
 def start_prefect(
     workspace: Workspace, listener: socket.socket, login: str | None, *, temporary: bool = False
 ) -> Child:
-    home = workspace.prefect_home
+    home, database = workspace.prefect_home, workspace.prefect_database
     home.mkdir(exist_ok=True)
-    if (home / _CREATING).exists() or not (home / "prefect.db").exists():
+    if (home / _CREATING).exists() or not database.path.exists():
+        # The server makes it, which saves starting another process.
         (home / _CREATING).touch()
-        for part in home.glob("prefect.db*"):
+        for part in home.glob(f"{database.path.name}*"):
             part.unlink()
-    environment = {name: value for name, value in os.environ.items() if not _NOT_INHERITED.match(name)} | {
-        "PREFECT_HOME": str(home),
+    else:
+        database.bring_up_to_date(_migrate)
+    environment = _environment(home) | {
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address_of(listener),
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
@@ -122,6 +126,7 @@ def start_prefect(
         **(_TEMPORARY if temporary else {}),
     }
     command = ["previsa.tasks.execution.prefect_app", str(listener.fileno())]
+    command += ["temporary"] if temporary else []
     return Child("Prefect's server", command, environment, home / "server.log", [listener.fileno()])
 
 
@@ -133,3 +138,21 @@ def wait_for_prefect(server: Child, workspace: Workspace, api: str) -> None:
             f"{error}\nIf its database is damaged, delete {workspace.prefect_home}: it holds no results."
         ) from None
     (workspace.prefect_home / _CREATING).unlink(missing_ok=True)
+    workspace.prefect_database.note_up_to_date()
+
+
+def _environment(home: Path) -> dict[str, str]:
+    inherited = {name: value for name, value in os.environ.items() if not _NOT_INHERITED.match(name)}
+    return inherited | {"PREFECT_HOME": str(home)}
+
+
+def _migrate(database: Path) -> None:
+    """Prefect finds `prefect.db` in its home. In that folder, no .env or prefect.toml names another."""
+    command = [sys.executable, "-P", "-m", "prefect", "server", "database", "upgrade", "--yes"]
+    ended = subprocess.run(
+        command, env=_environment(database.parent), cwd=database.parent, capture_output=True, text=True
+    )
+    if ended.returncode:
+        lines = (ended.stderr or ended.stdout).splitlines()
+        errors = [line for line in lines if re.match(r"[\w.]*(Error|Exception)\b", line)]
+        raise PrevisaError([f"it ended with status {ended.returncode}", *errors][-1])

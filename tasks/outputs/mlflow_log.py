@@ -1,28 +1,25 @@
-"""Logs one MLflow run and one model version for each published run."""
+"""Logs one MLflow run for each published run, and then, apart from that, registers its model."""
 
 import json
 import math
 import re
-import tempfile
 from datetime import datetime
-from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from previsa.console import counted, log
+from previsa.console import counted, log, reason_of
+from previsa.errors import PrevisaError
 from previsa.models.evaluation.track_record import accuracy_by_period
-from previsa.redaction import redact
 from previsa.settings import Settings
-from previsa.tasks.outputs import mlflow_store
+from previsa.tasks.outputs import mlflow_registry, mlflow_store
+from previsa.tasks.outputs.mlflow_files import delete_files, upload_files
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-ALIAS = "champion"
 _UID = "previsa.uid"
-_LOADER = Path(__file__).parent / "assets" / "previsa_published_forecasts.py"
+_PRUNED = "previsa.pruned"
 _HISTORY_PERIODS = 120
 _LONGEST_PARAMETER = 6000
 
@@ -32,24 +29,59 @@ def update_mlflow(current: Run, workspace: Workspace, settings: Settings) -> str
     workspace.mark_pending("mlflow")
     try:
         client = mlflow_store.connect(workspace)
-        experiment = _experiment(client, settings.project, mlflow_store.artifact_location(workspace))
-        logged = _logged_runs(client, experiment, workspace)
-        missing = [run for run in workspace.runs() if run.uid not in logged]
-        for run in missing:
-            logged[run.uid] = _log_run(client, experiment, run, workspace, settings.project)
-        model = _model_version(client, settings.project, logged[current.uid], current)
-        client.set_registered_model_alias(settings.project, ALIAS, model)
+        name = settings.mlflow_experiment or settings.project
+        experiment = _experiment(client, name, mlflow_store.artifact_location(workspace))
+        logged = _log_missing_runs(client, experiment, current, workspace, settings.mlflow_megabytes)
     except Exception as error:  # MLflow passes on the errors of any database, store or HTTP client
-        reason = redact(str(error) or repr(error)).splitlines()[0][:200]
         log.warning(
-            "MLflow was not updated: %s\nThe results stand, and the next run makes up the log.", reason
+            "MLflow was not updated: %s\nThe results stand. Once MLflow works, a run makes up the log; "
+            "`previsa check` tries it.",
+            error if isinstance(error, PrevisaError) else reason_of(error),
         )
         return None
+    workspace.mark_pending("registry")
     workspace.clear_pending("mlflow")
-    if late := [run for run in missing if run != current]:
-        log.info("MLflow: made up the log of %s", counted(len(late), "earlier run"))
+    _update_registry(client, logged, current, workspace, settings)
     address = (settings.mlflow_ui or "").rstrip("/") or mlflow_store.ui_address(workspace)
-    return f"{address}/#/experiments/{experiment}/runs/{logged[current.uid]}" if address else None
+    run_id = logged[current.uid].info.run_id
+    return f"{address}/#/experiments/{experiment}/runs/{run_id}" if address else None
+
+
+def _update_registry(
+    client: "MlflowClient", logged: dict[str, Any], current: Run, workspace: Workspace, settings: Settings
+) -> None:
+    from mlflow.exceptions import MlflowException
+
+    model = settings.mlflow_model or settings.project
+    whole = {uid: found.info.run_id for uid, found in logged.items() if _is_whole(found)}
+    try:
+        kept = {run: whole[run.uid] for run in workspace.runs() if run.uid in whole}
+        mlflow_registry.register(client, model, kept, current)
+        if settings.keep_mlflow_copies:
+            older = list(logged.items())[: -settings.keep_mlflow_copies]
+            _prune(client, model, [found for uid, found in older if uid != current.uid])
+    except Exception as error:
+        log.warning(
+            'The run is logged, but MLflow\'s model "%s" was not updated: %s\nThe next run tries again.',
+            model,
+            reason_of(error),
+        )
+        # A refusal needs a person, so no run is started for its sake.
+        if not (isinstance(error, MlflowException) and error.get_http_status_code() in (400, 401, 403, 404)):
+            return
+    workspace.clear_pending("registry")
+
+
+def _prune(client: "MlflowClient", model: str, old: list[Any]) -> None:
+    """Deletes the files and model versions of `old`. Their settings and metrics stay."""
+    old = [found for found in old if found.data.tags.get(_PRUNED) != "true"]
+    held = mlflow_registry.retire(client, model, {found.info.run_id for found in old}) if old else set()
+    for found in old:
+        if found.info.run_id not in held and found.info.lifecycle_stage == "active":
+            # A run that is being pruned is not whole, and is pruned again if this is interrupted.
+            client.set_tag(found.info.run_id, _PRUNED, "begun")
+            delete_files(found.info.artifact_uri)
+            client.set_tag(found.info.run_id, _PRUNED, "true")
 
 
 def _experiment(client: "MlflowClient", name: str, location: str | None) -> str:
@@ -61,41 +93,64 @@ def _experiment(client: "MlflowClient", name: str, location: str | None) -> str:
     return found.experiment_id
 
 
-def _logged_runs(client: "MlflowClient", experiment: str, workspace: Workspace) -> dict[str, str]:
-    """MLflow's run ids by the uid of the published run. Removes what an interrupted log left."""
+def _log_missing_runs(
+    client: "MlflowClient", experiment: str, current: Run, workspace: Workspace, megabytes: float
+) -> dict[str, Any]:
+    """Returns MLflow's runs by the uid of the published run, oldest first."""
+    logged, late = _logged_runs(client, experiment, workspace), 0
+    for run in workspace.runs():
+        found = logged.get(run.uid)
+        if found is None or found.info.status != "FINISHED":
+            found = found or _create_run(client, experiment, run, workspace)
+            _fill_run(client, found, run, megabytes)
+            late += run != current
+        elif run == current and _PRUNED in found.data.tags:  # rolled back to
+            upload_files(client, found.info.run_id, run, megabytes)
+            client.delete_tag(found.info.run_id, _PRUNED)
+        else:
+            continue
+        logged[run.uid] = client.get_run(found.info.run_id)
+    if late:
+        log.info("MLflow: made up the log of %s", counted(late, "earlier run"))
+    return dict(sorted(logged.items(), key=lambda item: int(item[1].data.tags["previsa.run"][1:])))
+
+
+def _logged_runs(client: "MlflowClient", experiment: str, workspace: Workspace) -> dict[str, Any]:
+    """Also those that the user deleted, which are not logged again."""
     from mlflow.entities import ViewType
 
-    oldest = min(_milliseconds(run) for run in workspace.runs())
-    wanted = f"tags.`previsa.workspace` = '{workspace.id}' AND attributes.start_time >= {oldest}"
-    logged = {}
-    for found in client.search_runs([experiment], wanted, ViewType.ALL, max_results=50_000):
-        if found.info.status == "FINISHED":
-            logged[found.data.tags[_UID]] = found.info.run_id
-        elif found.info.lifecycle_stage == "active":
-            for model in client.search_model_versions(f"run_id = '{found.info.run_id}'"):
-                client.delete_model_version(model.name, model.version)
-            client.delete_run(found.info.run_id)
-    return logged
+    wanted = f"tags.`previsa.workspace` = '{workspace.id}'"
+    page = client.search_runs([experiment], wanted, ViewType.ALL)
+    runs = list(page)
+    while page.token:
+        page = client.search_runs([experiment], wanted, ViewType.ALL, page_token=page.token)
+        runs += page
+    usable = (run for run in runs if run.info.status == "FINISHED" or run.info.lifecycle_stage == "active")
+    return {run.data.tags[_UID]: run for run in usable}
 
 
-def _log_run(client: "MlflowClient", experiment: str, run: Run, workspace: Workspace, name: str) -> str:
-    from mlflow.entities import Param
+def _is_whole(found: Any) -> bool:
+    return found.info.status == "FINISHED" and _PRUNED not in found.data.tags
 
+
+def _create_run(client: "MlflowClient", experiment: str, run: Run, workspace: Workspace) -> Any:
     tags = {_UID: run.uid, "previsa.workspace": workspace.id, "previsa.run": run.id}
     tags |= {"previsa.version": run.manifest["version"], "previsa.origin": run.manifest["origin"]}
-    run_id = client.create_run(experiment, _milliseconds(run), tags, run.label).info.run_id
+    if run.manifest["settings"].get("groups") and "totals" in run.table_names:
+        tags["previsa.reconciliation"] = run.table("totals", ["method"])["method"].iloc[0]
+    return client.create_run(experiment, _milliseconds(run), tags, run.label)
+
+
+def _fill_run(client: "MlflowClient", found: Any, run: Run, megabytes: float) -> None:
+    from mlflow.entities import Param
+
+    run_id = found.info.run_id
     values = run.manifest["settings"] | {key: run.manifest[key] for key in ("fingerprint", "origin")}
     client.log_batch(run_id, params=[Param(key, _as_text(value)) for key, value in values.items()])
-    client.log_batch(run_id, metrics=_metrics(run))
-    for table in run.table_names:
-        client.log_artifact(run_id, str(run.path / f"{table}.parquet"), "tables")
-    for path in [run.path / "run.json", *run.path.glob("report.html")]:
-        client.log_artifact(run_id, str(path))
-    _log_model(client, run_id, run)
-    _model_version(client, name, run_id, run)
+    client.log_batch(run_id, metrics=_metrics(run))  # MLflow passes over a point that it has
+    upload_files(client, run_id, run, megabytes)
     # Last, because a finished run is taken to be whole.
     client.set_terminated(run_id)
-    return run_id
 
 
 def _metrics(run: Run) -> list[Any]:
@@ -114,33 +169,6 @@ def _metrics(run: Run) -> list[Any]:
         for key, value, timestamp, step in points
         if value is not None and math.isfinite(value)
     ]
-
-
-def _log_model(client: "MlflowClient", run_id: str, run: Run) -> None:
-    import mlflow.pyfunc
-
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=run.path.parent) as folder:
-        mlflow.pyfunc.save_model(
-            f"{folder}/model",
-            loader_module=_LOADER.stem,
-            data_path=str(run.path / "forecasts.parquet"),
-            code_paths=[str(_LOADER)],
-            # Left to infer these, MLflow loads the model in another process.
-            pip_requirements=[f"{library}=={version(library)}" for library in ("pandas", "pyarrow")],
-        )
-        client.log_artifacts(run_id, f"{folder}/model", "model")
-
-
-def _model_version(client: "MlflowClient", name: str, run_id: str, run: Run) -> str:
-    if found := client.search_model_versions(f"name = '{name}' AND run_id = '{run_id}'"):
-        return found[0].version
-    if not client.search_registered_models(f"name = '{name}'"):
-        client.create_registered_model(name, description="The forecasts that Previsa published.")
-    source = f"{client.get_run(run_id).info.artifact_uri}/model"
-    description = f"Run {run.id}, from sales up to {run.frequency.label(run.origin)}."
-    return client.create_model_version(
-        name, source, run_id, {"previsa.run": run.id}, None, description
-    ).version
 
 
 def _milliseconds(run: Run) -> int:

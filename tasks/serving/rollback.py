@@ -6,6 +6,8 @@ from previsa.tasks.execution.prefect_session import prepare_environment
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
+_AS_PUBLISHED = {"project", "mlflow_experiment", "mlflow_model", "mlflow_megabytes"}
+
 
 def roll_back(run_id: str, settings: Settings) -> Run:
     with locked_workspace(Workspace.open(settings.workspace).root) as workspace:
@@ -17,8 +19,8 @@ def roll_back(run_id: str, settings: Settings) -> Run:
         from previsa.tasks.publish import switch_to
 
         published_with = workspace.runs()[-1].manifest["settings"]
-        if "project" not in settings.model_fields_set:
-            settings = settings.model_copy(update={"project": published_with["project"]})
+        inherited = (published_with.keys() & _AS_PUBLISHED) - settings.model_fields_set
+        settings = settings.model_copy(update={name: published_with[name] for name in inherited})
         if published_with["publish_to"] and not settings.publish_to:
             log.warning("The SQL tables keep the later run. Roll back with --publish-to to change them too.")
         workspace.clear_pending("run")

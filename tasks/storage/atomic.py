@@ -27,6 +27,17 @@ def staged(target: Path) -> Iterator[Path]:
         _delete(draft)
 
 
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder that is deleted afterwards, or by `sweep_drafts` if the process dies."""
+    folder = _draft_of(parent / "scratch")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        _delete(folder)
+
+
 def write_json(target: Path, value: Any) -> None:
     with staged(target) as draft:
         draft.write_text(json.dumps(value, indent=2) + "\n", encoding="utf-8")

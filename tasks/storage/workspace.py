@@ -15,16 +15,18 @@ from filelock import FileLock, Timeout
 
 from previsa.console import log
 from previsa.errors import PrevisaError, SettingsError, suggest
+from previsa.platforms import refuse_windows
 from previsa.tasks.storage.atomic import discard, staged, sweep_drafts, write_json
+from previsa.tasks.storage.databases import LibraryDatabase
 from previsa.tasks.storage.runs import Run
 
-FORMAT = 1
+FORMAT = 2
 MARKER = "workspace.json"
 # Previsa replaces or deletes what bears these names, so it adopts no folder that has them already.
 _OWN_NAMES = ("ledger", "runs", "current", "report.html", "checkpoints", "prefect", "owed", "mlflow.db")
 
-# Work that was begun and must be finished, whatever happens to the process. Format 1 notes it in `owed/`.
-PendingWork = Literal["run", "mlflow", "sql"]
+# Work that was begun and must be finished, whatever happens to the process. It is noted in `owed/`.
+PendingWork = Literal["run", "mlflow", "registry", "sql"]
 PENDING_WORK: tuple[PendingWork, ...] = get_args(PendingWork)
 
 
@@ -39,16 +41,16 @@ class Workspace:
         if not os.path.lexists(root / MARKER):
             raise SettingsError(f"{root} is not a workspace. Start one with `previsa run FILE`.")
         workspace = cls(root.resolve())
-        stored = workspace._marker()["format"]
-        if stored > FORMAT:
+        if workspace.format > FORMAT:
             raise SettingsError(
-                f"{root} has format {stored}, newer than this Previsa's {FORMAT}.\n"
+                f"{root} has format {workspace.format}, newer than this Previsa's {FORMAT}.\n"
                 "Nothing was changed. Upgrade Previsa to open it."
             )
         return workspace
 
     @classmethod
     def open_or_create(cls, root: Path) -> "Workspace":
+        refuse_windows()
         try:
             if not os.path.lexists(root / MARKER):
                 _create(root)
@@ -63,6 +65,10 @@ class Workspace:
         return self._marker().get("id", "")
 
     @property
+    def format(self) -> int:
+        return self._marker()["format"]
+
+    @property
     def ledger(self) -> Path:
         return self.root / "ledger"
 
@@ -75,8 +81,21 @@ class Workspace:
         return self.root / "checkpoints"
 
     @property
+    def approval(self) -> Path:
+        """Notes the last run that asked for approval."""
+        return self.root / "owed" / "approval.json"
+
+    @property
     def prefect_home(self) -> Path:
         return self.root / "prefect"
+
+    @property
+    def prefect_database(self) -> LibraryDatabase:
+        return LibraryDatabase("prefect", self.prefect_home / "prefect.db", self.root / "backups")
+
+    @property
+    def mlflow_database(self) -> LibraryDatabase:
+        return LibraryDatabase("mlflow", self.root / "mlflow.db", self.root / "backups")
 
     def runs(self) -> list[Run]:
         """The published runs, oldest first."""
@@ -129,11 +148,21 @@ class Workspace:
     def clear_pending(self, work: PendingWork) -> None:
         (self.root / "owed" / f"{work}.json").unlink(missing_ok=True)
 
+    def migrate(self) -> None:
+        """Needs the lock, and comes before any other write.
+
+        Format 2 only adds to the loads and runs of format 1, which are read as they are. So one atomic write
+        migrates: the number, which keeps out a release that would pass over the additions.
+        """
+        if (stored := Workspace.open(self.root).format) < FORMAT:
+            write_json(self.root / MARKER, self._marker() | {"format": FORMAT})
+            log.info("The workspace went from format %s to %s. Earlier releases refuse it.", stored, FORMAT)
+
     def repair(self) -> None:
         """Clears up after a killed run, and restores what a copy lost. Needs the lock."""
         for name in ("inbox", "ledger", "runs", "owed"):
             (self.root / name).mkdir(exist_ok=True)
-        for name in (".", "ledger", "runs", "owed", "prefect", "checkpoints"):
+        for name in (".", "ledger", "runs", "owed", "prefect", "checkpoints", "backups"):
             sweep_drafts(self.root / name)
         discard(self.next_run_path())
         if run_id := self.current_id():
@@ -176,13 +205,17 @@ def _number(run_id: str) -> int:
     return int(run_id[1:])
 
 
-def _create(root: Path) -> None:
+def refuse_foreign_folder(root: Path) -> None:
     taken = [name for name in _OWN_NAMES if os.path.lexists(root / name)]
     if taken and not (root / MARKER).exists():
         raise SettingsError(
             f"{root} has no {MARKER}, yet holds {', '.join(taken)}, which Previsa would overwrite.\n"
             f"Name another folder with --workspace, or restore {MARKER} from a copy."
         )
+
+
+def _create(root: Path) -> None:
+    refuse_foreign_folder(root)
     root.mkdir(parents=True, exist_ok=True)
     with _lock(root):
         if not (root / MARKER).exists():
@@ -214,6 +247,7 @@ def locked_workspace(root: Path) -> Iterator[Workspace]:
         raise SettingsError(f"Cannot write in the workspace {root}: {error.strerror}.") from None
     try:
         if lock.lock_counter == 1:
+            workspace.migrate()
             workspace.repair()
         yield workspace
     except Exception as error:

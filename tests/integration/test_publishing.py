@@ -86,7 +86,7 @@ def test_the_champion_follows_a_rollback_and_gives_its_forecasts_in_a_fresh_proc
     assert (ROOT / "report.html").resolve() == workspace.run("r0002").path / "report.html"
     load = (
         "import sys, mlflow, pandas as pd; sys.modules['previsa'] = None\n"
-        "model = mlflow.pyfunc.load_model('models:/previsa.champion')\n"
+        "model = mlflow.pyfunc.load_model('models:/previsa@champion')\n"
         "assert len(model.predict(pd.DataFrame({'unique_id': ['S001']}))) == 3\n"
         "sys.stdout.buffer.write(model.predict(pd.DataFrame()).to_parquet())"
     )

@@ -12,9 +12,7 @@ class PublishedForecasts:
         """The forecasts for the `unique_id` and `ds` asked for. Leave out either to get all of them."""
         asked = pd.DataFrame(model_input)
         keys = [key for key in ("unique_id", "ds") if key in asked]
-        if not keys and not asked.empty:
-            raise ValueError("The input needs a column unique_id or ds. An empty input gives every forecast.")
-        if asked.empty:
+        if asked[keys].empty:  # MLflow has dropped any other column, with a warning
             return self.forecasts.copy()
         asked = asked[keys].astype({key: str if key == "unique_id" else "datetime64[ns]" for key in keys})
         found = asked.merge(self.forecasts, "left", keys)

@@ -141,3 +141,20 @@ def test_publishing_clears_a_pending_run_in_the_same_step():
     assert workspace.is_pending("run")
     publish(1)
     assert (workspace.is_pending("run"), workspace.is_pending("mlflow")) == (False, True)
+
+
+def test_format_1_is_read_as_it_is_and_migrated_in_one_step_by_the_first_writer(monkeypatch):
+    publish(1)
+    marker = json.loads((ROOT / "workspace.json").read_text())
+    (ROOT / "workspace.json").write_text(json.dumps(marker | {"format": 1}))
+    before = contents(ROOT)
+    assert Workspace.open(ROOT).run().id == "r0001"
+    with monkeypatch.context() as patch, pytest.raises(PrevisaError, match="is full"):
+        patch.setattr(os, "fsync", lambda _: Path("/dev/full").write_text("x"))
+        publish(2)
+    assert contents(ROOT) == before
+    with locked_workspace(ROOT):
+        assert json.loads((ROOT / "workspace.json").read_text()) == marker | {"format": FORMAT}
+    assert {path for path, held in contents(ROOT).items() if held != before[path]} == {
+        ROOT / "workspace.json"
+    }
