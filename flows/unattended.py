@@ -11,6 +11,7 @@ from previsa.tasks.serving.unattended_run import (
     catch_up,
     demand_run,
     fail_if_refused,
+    is_paused,
     no_retry_if_refused,
     own_process,
 )
@@ -25,6 +26,8 @@ def unattended_flow(only_if_new: bool = False) -> None:
         only_if_new: Publish only if sales are new or an earlier run was left unfinished.
     """
     with own_process():
+        if is_paused():
+            return
         settings, run = load_settings(), None
         with locked_workspace(settings.workspace) as workspace:
             if not only_if_new:

@@ -6,8 +6,11 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import FlowRun
 from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
+from prefect.states import Cancelled
 
 from previsa.console import log
 from previsa.errors import PrevisaError
@@ -16,6 +19,10 @@ from previsa.tasks.storage.runs import without_secrets
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+
+
+class RunCancelled(PrevisaError):
+    """Ends the flow run as Cancelled, where another error would make it Failed."""
 
 
 class _DiscreetFlow(Flow[Arguments, Result]):
@@ -32,21 +39,28 @@ def pipeline_flow(name: str) -> Callable[[Callable[Arguments, Result]], Flow[Arg
     """Makes a function a named Prefect flow."""
     log.addHandler(_TO_PREFECT)
     log.setLevel(log.level or logging.INFO)
-    return lambda function: _DiscreetFlow(_without_hidden_causes(function), name=name, persist_result=False)
+    return lambda function: _DiscreetFlow(_ending_as_it_should(function), name=name, persist_result=False)
 
 
-def _without_hidden_causes(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Prefect stores a flow's error, even the part that `from None` hid because it quotes a password."""
-
+def _ending_as_it_should(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     @wraps(function)
-    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Any:
         try:
             return function(*arguments, **options)
+        except RunCancelled as error:
+            return Cancelled(message=str(error), data=error)  # Prefect raises `data` to the caller
         except PrevisaError as error:
+            # Prefect stores a flow's error, even the part that `from None` hid because it quotes a password.
             error.__context__ = None
             raise
 
     return call
+
+
+def this_flow_run() -> tuple[SyncPrefectClient, FlowRun]:
+    context = FlowRunContext.get()
+    assert context and context.flow_run and isinstance(context.client, SyncPrefectClient)
+    return context.client, context.flow_run
 
 
 def name_flow_run(name: str) -> None:

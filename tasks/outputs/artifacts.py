@@ -11,6 +11,7 @@ from previsa.models.evaluation.track_record import accuracy_by_period, freshest
 from previsa.redaction import redact
 from previsa.tasks.execution.flow_runs import name_flow_run
 from previsa.tasks.outputs.artifact_chart import total_chart
+from previsa.tasks.outputs.changes import Change
 from previsa.tasks.storage.runs import Run
 
 _ROWS = 20
@@ -35,18 +36,33 @@ def create_artifacts(run: Run, mlflow_link: str | None) -> None:
         create_markdown_artifact(body, f"{project}-{name}", headline)
 
 
+def create_approval_artifact(project: str, changes: list[Change]) -> None:
+    parts = ["Resume this flow run to publish it, or cancel it. Until then the earlier results stand."]
+    for change in changes:
+        moved = change.largest_first()
+        shown = moved.map("{:,.1f}".format).rename(columns=str.capitalize).reset_index(names="Series")
+        parts += [f"## {escape_markdown(str(change))}", _table(shown) if len(moved) else "No series moved."]
+    create_markdown_artifact("\n\n".join(parts), f"{project}-approval", "What changed, largest first")
+
+
 def _summary(run: Run) -> tuple[str, str]:
     metrics, warnings = run.manifest["metrics"], run.manifest["warnings"]
     lines = [
         f"Run {run.id}, from sales up to {run.frequency.label(run.origin)}",
         counted(metrics["forecasts"], "forecast"),
-        f"{metrics['forecast_total']:,.0f} units forecast over the horizon",
+        f"{_total(run):,.0f} units over the horizon, as the sum of the means",
+        *([f"Worth {metrics['forecast_value']:,.0f}"] if "forecast_value" in metrics else []),
         f"A new tournament for {counted(metrics['tournaments'], 'series', 'series')}",
         f"Report: {run.path / 'report.html'}",
         *(f"Warning: {warning}" for warning in warnings[:_ROWS]),
     ]
     headline = f"{counted(metrics['series'], 'series', 'series')}, {counted(len(warnings), 'warning')}"
     return headline, "\n".join(f"- {escape_markdown(redact(line))}" for line in lines)
+
+
+def _total(run: Run) -> float:
+    forecasts = run.table("forecasts", ["forecast", "mean"])
+    return forecasts.get("mean", forecasts["forecast"]).astype(float).sum()
 
 
 def _alarms(run: Run) -> tuple[str, str]:

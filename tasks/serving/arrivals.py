@@ -18,13 +18,14 @@ from previsa.tasks.serving import inbox
 from previsa.tasks.storage.ledger import read_ledger
 from previsa.tasks.storage.workspace import Workspace
 from previsa.tasks.validate import validate
+from previsa.tasks.validation.drivers import is_driver_file
 
 _ATTEMPTS = 3
 
 
 def load_inbox(workspace: Workspace, settings: Settings) -> list[str]:
     """Stores and archives the files that have arrived. Returns the reasons for those it quarantined."""
-    inbox.take(_arrived(workspace, settings.settle_seconds), workspace)
+    inbox.take(_arrived(workspace, settings), workspace, settings.inbox_marker)
     refusals: list[str] = []
     read: dict[Path, list[Load]] = {}
     ledger = read_ledger(workspace.ledger)
@@ -32,7 +33,9 @@ def load_inbox(workspace: Workspace, settings: Settings) -> list[str]:
         with _quarantining(path, workspace, refusals):
             if inbox.count_attempt(path) > _ATTEMPTS:
                 raise DataError(f"{path.name}: {_ATTEMPTS} runs ended while reading it. Is it too large?")
-            read[path] = load_sources([str(path)], ledger, settings)
+            # A driver file stands here without loads.
+            is_drivers = is_driver_file(path, ledger, settings)
+            read[path] = [] if is_drivers else load_sources([str(path)], ledger, settings)
             inbox.forget_attempts(path)
     # Together first: each store's file, taken alone, could look like a partial month.
     while len(read) > 1:
@@ -48,40 +51,55 @@ def load_inbox(workspace: Workspace, settings: Settings) -> list[str]:
                 break
             refusals.append(_quarantine(named[0], error, workspace))
             del read[named[0]]
-    for path, loads in read.items():
+    for path, loads in sorted(read.items(), key=lambda item: not item[1]):  # sales first
         with _quarantining(path, workspace, refusals):
             _store_files({path: loads}, workspace, settings)
     return refusals
 
 
 def pull_sources(workspace: Workspace, settings: Settings) -> list[str]:
-    """Stores what the `pull` sources hold. Returns the reason if they were refused."""
-    if not settings.pull:
-        return []
+    """Stores what is new in the `pull` sources and the driver files. Returns the reasons for refusals."""
+    refusals = _pull(settings.pull, [], workspace, settings) if settings.pull else []
+    if settings.driver_file and any(workspace.ledger.iterdir()):
+        refusals += _pull([], settings.driver_file, workspace, settings)
+    return refusals
+
+
+def _pull(
+    sources: list[str], driver_files: list[Path], workspace: Workspace, settings: Settings
+) -> list[str]:
     with _with_a_run_pending(workspace):
         try:
             ledger = read_ledger(workspace.ledger)
-            update_ledger(
-                validate(load_sources(settings.pull, ledger, settings), ledger, settings), workspace
-            )
+            loads = load_sources(sources, ledger, settings)
+            update_ledger(validate(loads, ledger, settings, driver_files), workspace)
         except (DataError, SettingsError) as error:
             return [str(error)]
     return []
 
 
-def _arrived(workspace: Workspace, settle_seconds: float) -> list[Path]:
+def _arrived(workspace: Workspace, settings: Settings) -> list[Path]:
     """Oldest first, so that a correction is stored after what it corrects."""
-    if not (before := inbox.look(workspace)):
+    marker = settings.inbox_marker
+    if not (before := inbox.look(workspace, marker)):
         return []
-    time.sleep(settle_seconds)
-    still = [path for path, stamp in inbox.look(workspace).items() if before.get(path) == stamp]
-    finished = [path for path in still if not inbox.is_being_written(path)]
-    return sorted(finished, key=lambda path: (before[path][2], path))
+    time.sleep(settings.settle_seconds)
+    still = [path for path, stamp in inbox.look(workspace, marker).items() if before.get(path) == stamp]
+    writing = {path: inbox.is_being_written(path) for path in still}
+    if not marker and (unsure := [path.name for path in still if writing[path] is None]):
+        log.warning(
+            "Cannot tell whether the upload of %s has ended or only stalled: it is another user's, or not on "
+            "a local Linux disk. Upload under a name that ends in .part and rename, or set inbox_marker.",
+            unsure[0],
+        )
+    finished = [path for path in still if not writing[path]]
+    return sorted(finished, key=lambda path: (before[path].modified_ns, path))
 
 
 def _store_files(read: dict[Path, list[Load]], workspace: Workspace, settings: Settings) -> None:
     loads = [load for loads in read.values() for load in loads]
-    draft = validate(loads, read_ledger(workspace.ledger), settings)
+    driver_files = [path for path in read if not read[path]]
+    draft = validate(loads, read_ledger(workspace.ledger), settings, driver_files)
     with _with_a_run_pending(workspace):
         update_ledger(draft, workspace)
     for path in read:

@@ -27,13 +27,20 @@ from previsa.tasks.serving.watcher import Watcher
 from previsa.tasks.storage.workspace import Workspace
 
 _QUERY_SECONDS = 3
+_EXCUSE_SECONDS = 10
+
+
+class _Runner(Runner):
+    def handle_sigterm(self, *_: object, **__: object) -> None:
+        """Prefect would mark the run as Cancelled, which here means that a person does not want it."""
+        os._exit(0)  # the parent ends the run, and the next start finishes its work
 
 
 def dispatch(addresses: Addresses, settings: Settings) -> None:
     """The parent holds the workspace's lock until `addresses` are announced, so no run is alive."""
     workspace = Workspace.open(settings.workspace)
     check_prefect_api()
-    runner = Runner(settings.project, _QUERY_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False)
+    runner = _Runner(settings.project, _QUERY_SECONDS, prefetch_seconds=0, limit=1, pause_on_shutdown=False)
     with get_client(sync_client=True) as client:
         served = runner.add_deployment(deployment.describe(client, workspace, settings))
         assert isinstance(served, UUID)
@@ -48,11 +55,15 @@ def dispatch(addresses: Addresses, settings: Settings) -> None:
 def _watch(served: UUID, workspace: Workspace, settings: Settings) -> None:
     try:
         with get_client(sync_client=True) as client:
-            watcher = Watcher(workspace, settings.settle_seconds, lambda: deployment.is_idle(client, served))
+            watcher = Watcher(workspace, settings, lambda: deployment.standing(client, served))
+            excuse_at = 0.0
             while True:
                 try:
                     if reason := watcher.reason_to_run(time.monotonic()):
                         deployment.announce(reason, settings)
+                    if time.monotonic() > excuse_at:
+                        excuse_at = time.monotonic() + _EXCUSE_SECONDS
+                        deployment.excuse_ticks(client, served, workspace, settings)
                 except (httpx.HTTPError, OSError) as error:
                     log.warning("Cannot check for new work, and will try again: %s", error)
                     time.sleep(60)

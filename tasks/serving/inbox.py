@@ -9,6 +9,7 @@ import sys
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 from uuid import uuid4
 
 import psutil
@@ -16,32 +17,50 @@ import psutil
 from previsa.console import log
 from previsa.tasks.storage.workspace import Workspace
 
-# What changes while a file is written: its inode, size, and two times.
-Stamp = tuple[int, int, int, int]
-
 _HIDDEN = (".", "~$")
 _UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".crdownload", ".uploading")
 _TAKEN = ".taken"
 
 
-def look(workspace: Workspace) -> dict[Path, Stamp]:
-    """The files in the inbox and its folders, except those whose name says that they are not ready."""
+class Stamp(NamedTuple):
+    """What changes while a file is written."""
+
+    inode: int
+    size: int
+    modified_ns: int
+    changed_ns: int  # also by a move into the inbox, and by its marker
+
+
+def look(workspace: Workspace, marker: str | None = None) -> dict[Path, Stamp]:
+    """The files in the inbox and its folders, except those whose name says that they are not ready.
+
+    With `marker`, only those beside a file of their name plus that ending.
+    """
     found = {}
     for folder, folders, names in os.walk(workspace.inbox):
         folders[:] = [name for name in folders if not name.startswith(_HIDDEN)]
         for name in names:
             path = Path(folder, name)
             if not name.startswith(_HIDDEN) and not name.lower().endswith(_UNFINISHED) and path.is_file():
-                with suppress(FileNotFoundError):  # moved since it was listed
+                with suppress(FileNotFoundError):  # moved since it was listed, or without its marker
                     status = path.stat()
-                    found[path] = (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+                    # A marker from before the file was written is left over from another upload.
+                    written = min(status.st_mtime_ns, status.st_ctime_ns)
+                    marked = Path(f"{path}{marker}").stat().st_ctime_ns if marker else written
+                    if marked >= written:
+                        changed = max(marked, status.st_ctime_ns)
+                        found[path] = Stamp(status.st_ino, status.st_size, status.st_mtime_ns, changed)
     return found
 
 
-def is_being_written(path: Path) -> bool:
-    """Linux refuses a read lease on a file that is open for writing, which gives a stalled upload away."""
+def is_being_written(path: Path) -> bool | None:
+    """None if it cannot be told.
+
+    Linux refuses a read lease on a file that is open for writing, which gives a stalled upload away. But it
+    answers only the file's owner, and only on a local disk.
+    """
     if sys.platform != "linux":
-        return False
+        return None
     try:
         with path.open("rb") as file:
             # A writer that comes during the lease raises a signal, by default one that kills.
@@ -49,7 +68,7 @@ def is_being_written(path: Path) -> bool:
             fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
     except OSError as error:
         # Network file systems also refuse with EAGAIN, for any file.
-        return error.errno == errno.EAGAIN and not _is_remote(path)
+        return True if error.errno == errno.EAGAIN and not _is_remote(path) else None
     return False
 
 
@@ -59,7 +78,7 @@ def _is_remote(path: Path) -> bool:
     return nearest is not None and nearest.fstype.startswith(("nfs", "cifs", "smb"))
 
 
-def take(paths: list[Path], workspace: Workspace) -> None:
+def take(paths: list[Path], workspace: Workspace, marker: str | None = None) -> None:
     """Moves files aside, so that a new file of the same name is not mistaken for one that was read."""
     for path in paths:
         folder = workspace.inbox / _TAKEN / f"{datetime.now(UTC):%Y-%m-%dT%H%M%S.%f}-{uuid4().hex[:4]}"
@@ -69,6 +88,10 @@ def take(paths: list[Path], workspace: Workspace) -> None:
         except (FileNotFoundError, PermissionError) as error:
             folder.rmdir()
             log.warning("Cannot take %s from the inbox: %s.", path, error.strerror)
+            continue
+        if marker:
+            with suppress(FileNotFoundError, PermissionError):  # one that stays marks no later upload
+                Path(f"{path}{marker}").unlink()
 
 
 def taken(workspace: Workspace) -> list[Path]:

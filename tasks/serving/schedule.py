@@ -1,11 +1,10 @@
-"""Remembers when the schedule was last honoured, which Prefect forgets while it is down."""
+"""The schedule as Prefect reads it, and when it was last honoured, which Prefect forgets while it is down."""
 
+import asyncio
 import json
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta
 
-from cronsim import CronSim
-
+from previsa.errors import SettingsError
 from previsa.settings import Settings
 from previsa.tasks.storage.atomic import write_json
 from previsa.tasks.storage.workspace import Workspace
@@ -18,7 +17,19 @@ def note_tick(workspace: Workspace) -> None:
 
 
 def next_tick(settings: Settings, after: datetime) -> datetime:
-    return next(CronSim(settings.cron, after.astimezone(ZoneInfo(settings.timezone))))
+    """By the class that Prefect's scheduler uses, because no two dialects of cron agree."""
+    from prefect.server.schemas.schedules import CronSchedule
+
+    try:
+        schedule = CronSchedule(cron=settings.cron, timezone=settings.timezone)
+        (tick,) = asyncio.run(schedule.get_dates(1, start=after + timedelta(seconds=1)))
+    except ValueError:
+        raise SettingsError(
+            f'The setting "cron" cannot be {settings.cron!r}: Prefect finds no time to run in it.\n'
+            'It takes a name such as @monthly, or five fields: "0 6 3 * *" is 06:00 on the 3rd, '
+            'and "0 6 L * *" on the last day.'
+        ) from None
+    return tick
 
 
 def missed_tick(workspace: Workspace, settings: Settings, now: datetime) -> datetime | None:

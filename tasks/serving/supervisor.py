@@ -18,7 +18,8 @@ from previsa.errors import PrevisaError, SettingsError
 from previsa.settings import Settings
 from previsa.tasks.execution import servers
 from previsa.tasks.execution.children import Child
-from previsa.tasks.execution.prefect_session import own_prefect_api, prepare_environment
+from previsa.tasks.execution.prefect_profile import adopt_profile
+from previsa.tasks.execution.prefect_session import own_prefect_api, passing_home, prepare_environment
 from previsa.tasks.execution.preflight import check_before_starting
 from previsa.tasks.outputs import mlflow_store
 from previsa.tasks.serving.schedule import next_tick
@@ -34,6 +35,7 @@ class _Stop(BaseException):
 
 def serve(settings: Settings, variables: Mapping[str, str]) -> None:
     """Returns on SIGTERM or Ctrl-C. With `variables`, `load_settings` gives a child the same `settings`."""
+    adopt_profile(settings)
     login, own_api = servers.prefect_login(settings), own_prefect_api()
     if not (own_api or login or servers.is_loopback(settings.host)):
         raise SettingsError(
@@ -41,6 +43,8 @@ def serve(settings: Settings, variables: Mapping[str, str]) -> None:
             "Set PREVISA_AUTH to user:password, or leave --host at 127.0.0.1."
         )
     check_before_starting(settings)
+    with passing_home():
+        next_tick(settings, datetime.now(UTC))
     with suppress(_Stop), ExitStack() as stack:
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, _stop))

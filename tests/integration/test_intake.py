@@ -53,3 +53,27 @@ def test_a_file_that_keeps_killing_its_reader_is_quarantined(workspace):
     (reason,) = arrivals.load_inbox(workspace, SETTINGS)
     assert "huge.csv: 3 runs ended" in reason
     assert (names(workspace, "quarantine"), names(workspace, "archive")) == (["huge.csv"], ["sales.csv"])
+
+
+def test_a_plan_in_the_inbox_or_a_changed_driver_file_makes_a_run_due(workspace):
+    plan = "unique_id,ds,promo\nS000,2020-03-01,1\nS000,2021-0{}-01,1\n"
+    settings = Settings(settle_seconds=0.01, drivers=["promo"])
+    (workspace.inbox / "a-plan.csv").write_text(plan.format(4))
+    assert arrivals.load_inbox(workspace, settings) == []
+    assert names(workspace, "archive") == ["a-plan.csv", "sales.csv"]
+
+    settings = Settings(drivers=["promo"], driver_file=["plan.csv"])
+    for month, due in ((5, True), (5, False), (6, True)):
+        workspace.clear_pending("run")
+        Path("plan.csv").write_text(plan.format(month))
+        assert (arrivals.pull_sources(workspace, settings), workspace.is_pending("run")) == ([], due)
+
+
+def test_a_file_that_may_still_be_open_is_taken_with_a_warning(workspace, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(inbox, "is_being_written", lambda _: None)
+    monkeypatch.setattr(arrivals.log, "warning", lambda text, *_: warnings.append(text))
+    arrivals.load_inbox(workspace, Settings(settle_seconds=0.01, inbox_marker=".done"))
+    assert (names(workspace, "archive"), warnings) == ([], [])
+    arrivals.load_inbox(workspace, SETTINGS)
+    assert (names(workspace, "archive"), "inbox_marker" in warnings[0]) == (["sales.csv"], True)

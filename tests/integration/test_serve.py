@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from support.sales import seasonal_sales
 from support.serving import Serve, living, wait_for
 
 from previsa.tasks.execution.servers import listen
+from previsa.tasks.execution.telemetry import QUIET
+from previsa.tasks.serving.watcher import FIRST_RETRY_SECONDS
 from previsa.tasks.storage.workspace import Workspace
 
 FLAGS = ["--horizon", 3, "--preset", "fast", "--jobs", 1]
@@ -37,15 +40,24 @@ def test_a_year_in_the_life_of_a_server(tmp_path):
     wait_for(lambda: not living(family), lambda: living(family))
 
     pretend_that_months_were_missed(serve)
-    with Serve(tmp_path, *FLAGS) as serve:
+    with Serve(tmp_path, *FLAGS, "--approve-above", 1) as serve:
         the_next_start_marks_the_dead_run_and_makes_up_once(serve)
         a_run_reads_at_a_glance(serve, serve.flow_runs()[2])
         the_servers_answer_this_machine_only(serve)
+        a_large_change_waits_for_a_person(serve)
+        switch(serve, on=False)
         family = serve.family()
         serve.process.send_signal(signal.SIGTERM)
         assert serve.process.wait(120) == 0
         assert living(family) == []
         assert "Traceback" not in serve.output()
+
+    pretend_that_months_were_missed(serve)
+    pretend_that_prefect_was_upgraded(serve)
+    with Serve(tmp_path, *FLAGS, "--approve-above", 1) as serve:
+        assert len(list(serve.root.glob("backups/prefect-*.db"))) == 1
+        the_switches_and_the_question_outlast_a_restart(serve)
+        a_cancelled_run_stays_cancelled(serve)
     assert list((tmp_path / "home").iterdir()) == []
 
 
@@ -102,6 +114,12 @@ def pretend_that_months_were_missed(serve):
     (serve.root / "schedule.json").write_text(json.dumps({"honoured": long_ago.isoformat()}))
 
 
+def pretend_that_prefect_was_upgraded(serve):
+    downgrade = ["prefect", "server", "database", "downgrade", "--yes", "--revision=-1"]
+    environment = serve.environment | QUIET | {"PREFECT_HOME": str(serve.root / "prefect")}
+    subprocess.run(downgrade, env=environment, check=True)
+
+
 def the_next_start_marks_the_dead_run_and_makes_up_once(serve):
     _, killed, made_up = serve.finished(3)
     assert killed["state_type"] == "CRASHED"
@@ -111,6 +129,56 @@ def the_next_start_marks_the_dead_run_and_makes_up_once(serve):
     assert Workspace.open(serve.root).run().origin == MONTHS[-2]
     (warning,) = Workspace.open(serve.root).run().manifest["warnings"]
     assert f"Warning: {warning}" in serve.output()
+
+
+def a_large_change_waits_for_a_person(serve):
+    overrides = "".join(f"{name},2022-10-01,99000,Fair\n" for name in ("S000", "S002"))
+    (serve.root.parent / "overrides.csv").write_text(f"unique_id,ds,forecast,reason\n{overrides}")
+    (serve.root.parent / "previsa.toml").write_text('overrides = "overrides.csv"')
+    serve.drop("september.csv", month(-1))
+    waiting = serve.finished(4)[-1]
+    assert (waiting["state_name"], waiting["name"]) == ("Suspended", "r0003, awaiting approval")
+    assert Workspace.open(serve.root).current_id() == "r0002"
+
+
+def switch(serve, on):
+    (deployment,), (automation,) = (
+        serve.post(f"{kind}/filter", {}) for kind in ("deployments", "automations")
+    )
+    path = f"deployments/{deployment['id']}"
+    serve.post(f"{path}/schedules/{deployment['schedules'][0]['id']}", {"active": on}, "PATCH")
+    serve.post(f"{path}/{'resume' if on else 'pause'}_deployment", {})
+    serve.post(f"automations/{automation['id']}", {"enabled": on}, "PATCH")
+
+
+def the_switches_and_the_question_outlast_a_restart(serve):
+    (deployment,), (automation,) = (
+        serve.post(f"{kind}/filter", {}) for kind in ("deployments", "automations")
+    )
+    assert deployment["paused"] and not deployment["schedules"][0]["active"] and not automation["enabled"]
+    assert "Making up" not in serve.output()
+    waiting = serve.flow_runs()[-1]
+    assert waiting["state_name"] == "Suspended"
+    assert waiting["created_by"]["type"] == "AUTOMATION"
+    serve.post(f"flow_runs/{waiting['id']}/resume", {})
+    resumed = serve.finished(4)[-1]
+    assert (resumed["state_name"], resumed["name"]) == ("Completed", "r0003 (2022-09)")
+    assert Workspace.open(serve.root).run().table("forecasts")["forecast"].max() == 99000
+
+
+def a_cancelled_run_stays_cancelled(serve):
+    serve.drop("restated.csv", month(-1).assign(y=lambda rows: rows["y"] + 1))
+    time.sleep(4)
+    assert "Arrived" not in serve.output()
+    switch(serve, on=True)
+    serve.wait_for(lambda: list(serve.root.glob("archive/*/restated.csv")))
+    running = serve.flow_runs()[-1]
+    serve.post(f"flow_runs/{running['id']}/set_state", {"state": {"type": "CANCELLING"}})
+    assert serve.finished(5)[-1]["state_name"] == "Cancelled"
+    time.sleep(FIRST_RETRY_SECONDS + 5)
+    workspace = Workspace.open(serve.root)
+    assert (len(serve.flow_runs()), workspace.current_id(), workspace.is_pending("run")) == (5, "r0003", True)
+    assert "Taking up" not in serve.output()
 
 
 def a_run_reads_at_a_glance(serve, flow_run):
@@ -146,6 +214,8 @@ def a_run_reads_at_a_glance(serve, flow_run):
     [
         (["--host", "0.0.0.0"], "PREVISA_AUTH"),
         (["--cron", "61 * * * *"], "cron"),
+        (["--cron", "0 6 LW * *"], "0 6 L * *"),
+        (["--cron", "0 6 31 2 *"], "no time to run"),
         (["--cron", "monthly"], "five fields"),
         (["--timezone", "America/SaoPaulo"], "America/Sao_Paulo"),
         (["--auth", "hunter2"], "user:password"),

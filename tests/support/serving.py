@@ -13,6 +13,7 @@ import psutil
 from .postgres import free_port
 
 PATIENCE_SECONDS = 600
+UNDER_WAY = ("PENDING", "RUNNING", "CANCELLING")
 
 
 def clean_environment(folder, **variables):
@@ -114,8 +115,8 @@ class Serve(Program):
             raise
         return self
 
-    def post(self, path, body):
-        response = httpx.post(f"{self.url}/api/{path}", json=body, auth=self.login, timeout=120)
+    def post(self, path, body, method="POST"):
+        response = httpx.request(method, f"{self.url}/api/{path}", json=body, auth=self.login, timeout=120)
         return response.raise_for_status().json() if response.content else response.raise_for_status()
 
     def flow_runs(self):
@@ -127,7 +128,7 @@ class Serve(Program):
         """Waits until `count` flow runs have ended, and returns them."""
 
         def ended():
-            runs = [run for run in self.flow_runs() if run["state_type"] not in ("PENDING", "RUNNING")]
+            runs = [run for run in self.flow_runs() if run["state_type"] not in UNDER_WAY]
             return runs if len(runs) >= count else None
 
         return self.wait_for(ended)
