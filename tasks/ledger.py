@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from previsa.console import log
+from previsa.console import counted, log
 from previsa.errors import SettingsError
 from previsa.models.drivers.checks import doubts_about_drivers
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
+from previsa.tasks.reading.findings import listed
 from previsa.tasks.storage.history import History, history_of, log_history
 from previsa.tasks.storage.ledger import Ledger, read_ledger, store_draft
 from previsa.tasks.storage.ledger.posting import Draft
@@ -48,8 +49,9 @@ def update_ledger(draft: Draft, workspace: Workspace) -> Ledger:
             entry.id,
         )
     store_draft(workspace.ledger, draft)
-    stored = {posting.entry.id: posting.entry.source for posting in draft.postings}
-    stored |= {posting.entry.id: posting.entry.source for posting in draft.driver_postings}
-    for load_id, source in stored.items():
-        log.info("Stored %s as %s", source, load_id)
+    for posting in draft.postings:
+        log.info("Stored %s as %s", posting.entry.source, posting.entry.id)
+    for values in (posting.entry for posting in draft.driver_postings):
+        series = counted(values.series, "series", "series")
+        log.info("Stored %s of %s as %s, for %s", listed(values.columns), values.source, values.id, series)
     return draft.ledger

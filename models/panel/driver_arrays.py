@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from previsa.errors import SettingsError
 from previsa.models.panel.driver_kinds import are_shares, is_offer, is_price, means_no_label
 from previsa.models.panel.driver_rows import DriverRows, Form, Timeline
 from previsa.models.panel.panel import Driver, Panel
@@ -38,7 +39,10 @@ def build_drivers(
 def build_availability(panel: Panel, tables: Sequence[DriverRows], name: str) -> np.ndarray:
     """(series, time): the share of each period's days on which the item could be sold, as it can unless a row
     says otherwise. In a week or month, a weekday on which it never can is no loss, and does not count."""
-    own = [(table, table.rows[name].to_numpy(np.float32)) for table in tables if name in table.columns]
+    columns = [(table, table.rows[name]) for table in tables if name in table.columns]
+    if any(part.dtype == "category" or part.min() < 0 or part.max() > 1 for _, part in columns):
+        raise SettingsError(f'"{name}" was stored as a driver, and is not yes, no or a share from 0 to 1.')
+    own = [(table, part.to_numpy(np.float32)) for table, part in columns]
     timeline = Timeline(name, own, series_of(panel), panel.periods.append(panel.future(1)))
     weekdays = np.where(timeline.lengths == 1, timeline.cuts[:-1] % 7, -1)
     shares = []

@@ -1,5 +1,6 @@
 """Reads files of driver values, past and future, for the series that the sales have."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -8,31 +9,37 @@ import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
-from previsa.models.panel.driver_rows import NO_END, DriverRows, clashing, grain_of_plan, matched, spans
-from previsa.models.panel.periods import DAILY, DAY, MONTHLY, WEEKLY, Frequency
+from previsa.models.panel.driver_rows import DriverRows, clashing, matched
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
-from previsa.tasks.reading.columns import date_text
-from previsa.tasks.reading.dates import DateHints, parse_dates
-from previsa.tasks.reading.driver_layout import DriverLayout, Subjects, lay_out_drivers, unknown_scopes
+from previsa.tasks.reading.driver_dates import days_of_periods, days_of_ranges
+from previsa.tasks.reading.driver_layout import (
+    DriverLayout,
+    Subjects,
+    as_in_sales,
+    bounds_a_range,
+    lay_out_drivers,
+    unknown_scopes,
+)
 from previsa.tasks.reading.driver_values import DriverLoad, Spelling, read_values
-from previsa.tasks.reading.findings import Finding, listed, quoted
-from previsa.tasks.reading.load import Habits
+from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.sources import open_source
 from previsa.tasks.reading.table import Table, table_in
-
-_EVERY = ("", "*", "all", "(all)", "todos", "todas", "tous", "toutes", "alle")
-_FOR_EVER = r"(?:.*\D)?(?:9999|2999)(?:\D.*|1231)?"  # as ERPs end what has no end
 
 
 def open_tables(path: Path, settings: ReadSettings) -> list[Table]:
     """One for each file in a folder, and each sheet in a workbook."""
     files = open_source(str(path), settings.model_copy(update={"query": None}))
-    tables = [table for grids in files for grid in grids if not grid.hidden and (table := table_in(grid))]
+    tables = [
+        table
+        for grids in files
+        for grid in grids
+        if not grid.hidden and (table := table_in(grid, bounds_a_range))
+    ]
     if not tables:
         raise DataError(f"{path.name} holds no table: it needs a header with two or more columns.")
-    return tables
+    return [_without_total(table) for table in tables]
 
 
 def read_driver_file(
@@ -91,111 +98,65 @@ def holds_drivers_only(table: Table, subjects: Subjects, settings: ReadSettings)
     return named and not any(map(may_be_sales, spare))
 
 
+def _without_total(table: Table) -> Table:
+    """Without a last row that opens with a word for a total."""
+    last = [cell for cell in table.cells[-1:].to_numpy().ravel() if cell]
+    is_total = last and re.fullmatch(f"(?:{v.SURE_TOTAL}|total):?", v.fold(last[0]))
+    return table.take(np.arange(len(table.cells) - 1)) if is_total else table
+
+
 def _read(layout: DriverLayout, subjects: Subjects, spelling: Spelling, settings: ReadSettings) -> DriverLoad:
     table, findings = layout.table, list(layout.table.findings)
     values = pd.DataFrame(index=table.cells.index)
     for name, (column, own) in layout.values.items():
         values[name], found = read_values(table, column, name, spelling, own)
         findings += found
-    filled = values.notna().any(axis=1).to_numpy()
-    days, found = (_ranges if layout.ranged else _periods)(layout, values, subjects, settings)
-    keys = _keys(layout, subjects)
-    undated = days.isna().any(axis=1).to_numpy()
-    whole = DriverRows(
-        pd.concat([keys, days, values], axis=1), list(keys), "ranges" if layout.ranged else "periods"
+    if layout.ranged:
+        days, about_dates = days_of_ranges(layout, subjects, settings)
+    else:
+        days, about_dates = days_of_periods(layout, values, subjects, settings)
+    rows = pd.concat([_keys(layout, subjects), days, values], axis=1)
+    read = DriverRows(
+        rows[values.notna().any(axis=1)], list(layout.by), "ranges" if layout.ranged else "periods"
     )
-    kept = replace(whole, rows=whole.rows[filled & ~undated])
-    shown = [*layout.by.values(), *layout.dates, *(column for column, _ in layout.values.values())]
-    strays = filled & ~matched(whole, subjects.series)
-    checks = {
-        "a date is missing, or not spelled like the others.": filled & undated,
-        "a range ends before it starts.": filled & (days["to"] < days["from"]).to_numpy(),
-        "rows give the same series and dates different values. Keep one.": (
-            clashing(kept).reindex(values.index, fill_value=False).to_numpy()
-        ),
-        "no row names a series of the sales. Spell them as the sales do.": strays
-        & np.array_equal(strays, filled),
-    }
-    findings += found + [table.finding("drivers", "error", bad, shown, text) for text, bad in checks.items()]
-    everywhere = filled & keys.isna().all(axis=1).to_numpy() & bool(layout.by)
-    findings += [
-        table.finding(
-            "driver_strays", "warning", strays, shown, "rows are for series that have no sales yet."
-        ),
-        table.finding(
-            "driver_for_all", "warning", everywhere, shown, "rows name no series, and hold for all."
-        ),
-        Finding("driver_empty", "warning", int(not filled.any()), "it holds no values."),
-        *_about_spare_columns(layout, subjects),
-    ]
-    rows = kept.rows.drop_duplicates().reset_index(drop=True)
-    return DriverLoad(table.name, replace(kept, rows=rows), [each for each in findings if each.count])
+    findings += [*about_dates, *_about_rows(read, layout, subjects), *_about_spare_columns(layout, subjects)]
+    kept = read.rows.dropna(subset=["from", "to"]).drop_duplicates().reset_index(drop=True)
+    return DriverLoad(table.name, replace(read, rows=kept), [found for found in findings if found.count])
 
 
 def _keys(layout: DriverLayout, subjects: Subjects) -> pd.DataFrame:
     """Null for every value. A description beside a product's code adds nothing, however it is spelled."""
     keys, series = pd.DataFrame(index=layout.table.cells.index), subjects.series
     for own, column in layout.by.items():
-        cells = layout.table.cells[column].astype(object).astype("category")
-        known = set(series[own])
-        every = [cell for cell in cells.cat.categories if cell.lower() in _EVERY and cell not in known]
-        cells = cells.cat.remove_categories(every)
-        for finer in keys if own not in subjects.habits.keys else ():
-            if (
-                finer in ("unique_id", *subjects.habits.keys)
-                and series.groupby(finer)[own].nunique().max() == 1
-            ):
-                cells = cells.where(keys[finer].isna())
-        keys[own] = cells
+        codes, cells = pd.factorize(layout.table.cells[column])
+        labels = pd.Series(
+            pd.Categorical(as_in_sales(pd.Series(cells, dtype=object), series[own])).take(codes)
+        )
+        for key in keys.columns.intersection(["unique_id", *subjects.habits.keys]):
+            if own not in subjects.habits.keys and series.groupby(key)[own].nunique().max() == 1:
+                labels = labels.where(keys[key].isna())
+        keys[own] = labels
     return keys
 
 
-def _periods(
-    layout: DriverLayout, values: pd.DataFrame, subjects: Subjects, settings: ReadSettings
-) -> tuple[pd.DataFrame, list[Finding]]:
-    named, habits = v.words(layout.dates[-1]), subjects.habits
-    days, grain, findings = _dates(
-        date_text(layout.table, layout.dates), bool(named & v.WEEK), habits, settings
-    )
-    days = days.dropna()
-    if grain == DAILY and len(days):
-        by_name = WEEKLY if named & v.WEEK else MONTHLY if named & v.MONTH else None
-        grain = by_name or grain_of_plan(days, values.loc[days.index], habits.grain or DAILY)
-        days = days - 6 * DAY if grain == WEEKLY and named & v.ENDING else days
-    return spans(days, grain, subjects.weekday).reindex(values.index), findings
-
-
-def _ranges(
-    layout: DriverLayout, values: pd.DataFrame, subjects: Subjects, settings: ReadSettings
-) -> tuple[pd.DataFrame, list[Finding]]:
-    """A range of months or weeks takes in the whole of its last one, and one with no end never ends."""
-    cells, habits = layout.table.cells, subjects.habits
-    starts = cells[layout.dates[0]]
-    ends = cells[layout.dates[-1]] if len(layout.dates) > 1 else starts.where(starts == "", "")
-    endless = ((ends == "") | ends.str.fullmatch(_FOR_EVER)).to_numpy(bool)
-    # Read together, so that either column can settle the order of day and month for both.
-    text = pd.concat([starts, ends.mask(endless, "")], ignore_index=True)
-    weeks = bool(v.words(layout.dates[0]) & v.WEEK)
-    days, grain, findings = _dates(text, weeks, replace(habits, grain=None), settings)
-    if grain == DAILY and habits.grain and days.notna().any():
-        grain = _grain_named_by(days.dropna(), habits.grain)
-    bounds = spans(days.dropna(), grain, subjects.weekday).reindex(days.index)
-    last = bounds["to"][len(cells) :].reset_index(drop=True).mask(endless, NO_END)
-    return pd.DataFrame({"from": bounds["from"][: len(cells)], "to": last}), findings
-
-
-def _grain_named_by(days: pd.Series, of_sales: Frequency) -> Frequency:
-    """From 1 March to 1 April is two months, where monthly sales are dated by their first day."""
-    alike = days.dt.is_month_start.all() if of_sales.months else days.dt.weekday.nunique() == 1
-    return of_sales if alike else DAILY
-
-
-def _dates(
-    text: pd.Series, weeks: bool, habits: Habits, settings: ReadSettings
-) -> tuple[pd.Series, Frequency, list[Finding]]:
-    dates = parse_dates(text, DateHints(settings.date_order, habits.date_order, habits.grain, weeks))
-    findings = [Finding("spelling", "error", 1, dates.doubt)] if dates.doubt else []
-    return pd.Series(dates.values), dates.spelling.grain, findings
+def _about_rows(read: DriverRows, layout: DriverLayout, subjects: Subjects) -> Iterator[Finding]:
+    rows, table = read.rows, layout.table
+    shown = [*layout.by.values(), *layout.dates, *(column for column, _ in layout.values.values())]
+    undated = rows["from"].isna() | rows["to"].isna()
+    strays = pd.Series(~matched(read, subjects.series), rows.index)
+    for_all = rows[read.by].isna().all(axis=1) & bool(read.by)
+    checks: list[tuple[str, Severity, pd.Series, str]] = [
+        ("drivers", "error", undated, "a date is missing, or not spelled like the others."),
+        ("drivers", "error", rows["to"] < rows["from"], "a range ends before it starts."),
+        ("drivers", "error", clashing(read) & ~undated, "a series has different values for the same dates."),
+        ("drivers", "error", strays & strays.all(), "no row names a series of the sales. Spell them alike."),
+        ("driver_strays", "warning", strays, "rows are for series that have no sales yet."),
+        ("driver_for_all", "warning", for_all, "rows name no series, and hold for all."),
+    ]
+    for check, severity, marked, summary in checks:
+        mask = marked.reindex(table.cells.index, fill_value=False).to_numpy(bool)
+        yield table.finding(check, severity, mask, shown, summary)
+    yield Finding("driver_empty", "warning", int(rows.empty), "it holds no values.")
 
 
 def _about_spare_columns(layout: DriverLayout, subjects: Subjects) -> Iterator[Finding]:
@@ -215,5 +176,8 @@ def _about_spare_columns(layout: DriverLayout, subjects: Subjects) -> Iterator[F
             )
             yield Finding("driver_scope", "warning", 1, summary)
     likely = [c for c in layout.spare if (v.words(c) | {v.squeeze(c)}) & (v.DRIVER | v.AVAILABLE)]
+    others = [column for column in layout.spare if column not in likely] if not layout.by else []
+    summary = f"the sales have no column {listed(others)}, so each row holds for all series."
+    yield Finding("driver_for_all", "warning", len(others), summary)
     summary = f"{listed(likely)} may explain sales, and was not used. Name it with --drivers or --available."
     yield Finding("passed_over", "warning", len(likely), summary)

@@ -2,22 +2,24 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError
+from previsa.models.panel.driver_kinds import is_price
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import vocabulary as v
-from previsa.tasks.reading.columns import NoSalesError, _date_columns
+from previsa.tasks.reading.columns import NoSalesError, date_columns
 from previsa.tasks.reading.dates import spelling_of
 from previsa.tasks.reading.findings import listed, quoted
-from previsa.tasks.reading.grid import sample
+from previsa.tasks.reading.grid import TEXT, sample
 from previsa.tasks.reading.load import Habits
 from previsa.tasks.reading.numbers import holds_numbers
-from previsa.tasks.reading.pivots import PERIOD, SERIES, VALUE, unpivot_periods, unpivot_series
+from previsa.tasks.reading.pivots import MEASURE, PERIOD, SERIES, VALUE, unpivot_periods, unpivot_series
 from previsa.tasks.reading.table import Table
 
 # Each is found in a name without case, accents or spaces, as in "Valid from" and "Startdatum".
@@ -27,6 +29,7 @@ _TO = re.compile(
     r"^(valid|date|effective|promo)?(to|thru|through)(date)?$|until|end(e|s|ing|date|datum)?$|last|fi[mn](al)?$"
     r"|termino|hasta|bis$|^(valid[oae]|valable|jusqu|data)?(ate|al?|au)$"
 )
+_EVERY = ("", "*", "all", "(all)", "todos", "todas", "tous", "toutes", "alle")
 _VAGUE = frozenset({"type", "tipo", "typ", "class", "classe"})  # as likely that of the promotion
 
 
@@ -57,15 +60,16 @@ class DriverLayout:
 
 def lay_out_drivers(table: Table, subjects: Subjects, settings: ReadSettings, guess: bool) -> DriverLayout:
     """A pivot need not say what it holds: with `guess`, it holds the one driver that the sales lack."""
-    if not (dates := _range_columns(table)) and (long := unpivot_periods(table)):
-        table, dates, ranged = long, [PERIOD], False
-    elif not (ranged := bool(dates)):
-        dates = _period_columns(table, settings, subjects.habits)
+    ranged = bool(dates := _range_columns(table))
+    across = None if ranged else unpivot_periods(table, with_measures=True)
+    table = _named_in_headings(table, subjects) or across or table
+    if not ranged:
+        dates = [PERIOD] if PERIOD in table.columns else _period_columns(table, settings, subjects.habits)
     values: dict[str, tuple[str, np.ndarray | None]] = {
         name: (column, None) for name in subjects.names if (column := table.find(name))
     }
-    if not values and VALUE not in table.columns and (across := _series_across(table, dates, subjects)):
-        table = unpivot_series(table, [column for column in table.columns if column not in across])
+    if not values and VALUE not in table.columns and (series := _series_across(table, dates, subjects)):
+        table = unpivot_series(table, [column for column in table.columns if column not in series])
     values = values or _listed_by_name(table, dates, subjects.names)
     if not values and VALUE in table.columns:
         values = dict.fromkeys(_name_of_pivot(table, subjects, guess), (VALUE, None))
@@ -78,6 +82,29 @@ def unknown_scopes(layout: DriverLayout) -> list[str]:
     """Columns that narrow a row to some series, which we cannot tell. To ignore one would widen it to all."""
     kinds = v.PLACE | v.PRODUCT | v.PRODUCT_CODE | v.CUSTOMER | (v.GROUP - _VAGUE)
     return [column for column in layout.spare if v.is_called(column, kinds)]
+
+
+def bounds_a_range(row: Sequence[str]) -> bool:
+    """Whether it is a header with from and to. The rows below, with two dates each, look like a pivot's."""
+    names = [v.squeeze(cell) for cell in row if cell]
+    has_both = any(map(_FROM.search, names)) and any(map(_TO.search, names))
+    return len(names) > 2 and has_both and not any(map(spelling_of, row))
+
+
+def as_in_sales(labels: pd.Series, known: pd.Series) -> pd.Series:
+    """Null for a word for all. A spreadsheet drops leading zeros, and people change case."""
+    known = known.dropna().drop_duplicates()
+    strange = labels[~labels.isin(known)]
+    if strange.empty:
+        return labels
+    spelt = known.set_axis(known.map(loosely))
+    found = strange.map(loosely).map(spelt[~spelt.index.duplicated(keep=False)]).astype(object)
+    found = found.where(found.notna(), strange).mask(strange.str.lower().isin(_EVERY), None)
+    return labels.mask(~labels.isin(known), found)
+
+
+def loosely(name: str) -> str:
+    return "/".join(part.lstrip("0") or part[:1] for part in v.fold(name).split("/"))
 
 
 def _range_columns(table: Table) -> list[str]:
@@ -98,7 +125,7 @@ def _range_columns(table: Table) -> list[str]:
 
 def _period_columns(table: Table, settings: ReadSettings, habits: Habits) -> list[str]:
     try:
-        return _date_columns(table, None, settings.date or habits.date or "ds")
+        return date_columns(table, None, settings.date or habits.date or "ds")
     except NoSalesError:
         raise DataError(
             f'{table.name} has no dates. Give a column of periods, or "from" and "to".\n'
@@ -108,6 +135,26 @@ def _period_columns(table: Table, settings: ReadSettings, habits: Habits) -> lis
         raise DataError(
             f'{table.name} has several columns of dates. Name them "from" and "to", or one of them "ds".'
         ) from None
+
+
+def _named_in_headings(table: Table, subjects: Subjects) -> Table | None:
+    """A row for each cell under headings such as `promo_1042` or `Price Jan 2024`."""
+    parts = {}
+    for name, column in product(subjects.names, table.columns):
+        heading, word = table.written(column), re.escape(name)
+        if found := re.fullmatch(rf"(?i){word}[\W_]+(.+)|(.+?)[\W_]+{word}", heading):
+            parts[column] = name, found[1] or found[2]
+    rests = {column: rest for column, (_, rest) in parts.items()}
+    dated = all(map(spelling_of, rests.values()))
+    if not parts or not (dated or _column_with(pd.Series(rests, dtype=object), subjects.series)):
+        return None
+    labels = [column for column in table.columns if column not in parts]
+    long = unpivot_series(replace(table, written_names=table.written_names | rests), labels)
+    names = pd.array(
+        [parts[column][0] for column in table.columns if column in parts] * len(table.cells), TEXT
+    )
+    cells = long.cells.rename(columns={SERIES: PERIOD} if dated else {})
+    return replace(long, cells=cells.assign(**{MEASURE: names}))
 
 
 def _series_across(table: Table, dates: list[str], subjects: Subjects) -> list[str]:
@@ -133,10 +180,18 @@ def _listed_by_name(
 
 
 def _name_of_pivot(table: Table, subjects: Subjects, guess: bool) -> list[str]:
-    for title in (table.sheet or "", PurePath(table.name.partition(' (sheet "')[0]).stem):
+    stem = PurePath(table.name.partition(' (sheet "')[0]).stem
+    for title in () if MEASURE in table.columns else (table.sheet or "", stem):
         found = [name for name in subjects.names if v.squeeze(name) in v.squeeze(title)]
+        found = found or [name for name in subjects.names if is_price(name) and is_price(title)]
         if len(found) == 1 and (guess or not v.words(title) & (v.UNITS | v.SALES)):
             return found
+    said = [
+        stem,
+        *(cell for c in table.columns if c not in (PERIOD, VALUE) for cell in sample(table.cells[c])),
+    ]
+    if MEASURE in table.columns or any(is_price(text) and len(v.words(text)) == 1 for text in said):
+        return []  # it holds something else
     lacking = [name for name in subjects.names if name not in subjects.in_sales] or list(subjects.names)
     if guess and len(lacking) > 1:
         raise DataError(
@@ -176,6 +231,10 @@ def _column_named(column: str, subjects: Subjects) -> str | None:
 
 def _column_with(values: pd.Series, series: pd.DataFrame) -> str | None:
     """The column of the series that has most of `values`, if one has half."""
-    shares = {own: values.isin(series[own]).mean() for own in series if len(values)}
+    shares = {
+        own: as_in_sales(values, series[own]).isin(series[own].dropna()).mean()
+        for own in series
+        if len(values)
+    }
     best = max(shares, key=shares.__getitem__, default=None)
     return best if best and shares[best] >= 0.5 else None

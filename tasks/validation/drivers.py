@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from previsa.console import log
 from previsa.errors import DataError, SettingsError, suggest
 from previsa.models.panel.periods import WEEKLY
@@ -14,6 +16,7 @@ from previsa.tasks.reading.driver_files import holds_drivers_only, open_tables, 
 from previsa.tasks.reading.driver_layout import Subjects
 from previsa.tasks.reading.driver_values import Spelling
 from previsa.tasks.reading.findings import listed, quoted, refuse_errors
+from previsa.tasks.storage.history import unavailable
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.posting import Draft
 from previsa.tasks.validation import validate_loads
@@ -24,7 +27,14 @@ def validate_with_drivers(
     loads: Sequence[Load], files: Sequence[Path], ledger: Ledger, settings: ReadSettings
 ) -> Draft:
     """The ledger with the sales and then the driver files. Raises DataError if any of it is wrong."""
-    return add_driver_files(validate_loads(loads, ledger, settings), files, settings)
+
+    def with_files(after: Ledger) -> pd.DataFrame:
+        """A file of stock-outs explains why the sales that come with it are low."""
+        return unavailable(
+            add_driver_files(Draft(after), files if after.named.available else [], settings).ledger
+        )
+
+    return add_driver_files(validate_loads(loads, ledger, settings, with_files), files, settings)
 
 
 def add_driver_files(draft: Draft, files: Sequence[Path], settings: ReadSettings) -> Draft:
@@ -58,7 +68,9 @@ def is_driver_file(path: Path, ledger: Ledger, settings: ReadSettings) -> bool:
     if not ledger.named.columns:
         return False
     earlier = {entry.source for entry in ledger.driver_entries if entry.form != "sales"}
-    if path.name in {*earlier, *(file.name for file in settings.driver_file)}:
+    if path.name in {*earlier, *(file.name for file in settings.driver_file)} - {
+        e.source for e in ledger.standing
+    }:
         return True
     tables = open_tables(path, settings)
     return holds_drivers_only(max(tables, key=lambda table: len(table.cells)), _subjects(ledger), settings)

@@ -12,6 +12,7 @@ from previsa.models.panel.periods import DAILY, FREQUENCIES, WEEKLY, is_finer
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading import vocabulary as v
+from previsa.tasks.reading.driver_layout import loosely
 from previsa.tasks.reading.driver_values import Spelling, drivers_in_sales
 from previsa.tasks.reading.findings import EXAMPLES, Finding, few, listed, quoted
 from previsa.tasks.storage.ledger.book import Ledger
@@ -217,20 +218,16 @@ def _conflicts(
                 summary,
                 _changes(replaced[theirs & changed]),
             )
-    lookalikes = {_loosely(name): name for name in stored.index.difference(given.index)}
+    lookalikes = {loosely(name): name for name in stored.index.difference(given.index)}
     renamed = [
-        (lookalikes[_loosely(new)], new)
+        (lookalikes[loosely(new)], new)
         for new in given.index.difference(stored.index)
-        if _loosely(new) in lookalikes
+        if loosely(new) in lookalikes
     ]
     summary = (
         "new series differ from stored ones only in case or leading zeros, and were kept apart from them."
     )
     yield Finding("lookalikes", "warning", len(renamed), summary, few(map(listed, renamed)))
-
-
-def _loosely(name: str) -> str:
-    return "/".join(part.lstrip("0") for part in v.fold(name).split("/"))
 
 
 def _effects(load: Load, restatement: Restatement) -> Iterator[Finding]:

@@ -38,6 +38,9 @@ def promo(content, name="plan.csv"):
         "sku,desde,hasta,promo,family\nA,2023-02-01,2023-02-28,sí,misspelt\nA,2023-04-01,2023-04-30,sí,\n",
         "sku,Jan 2023,Feb 2023,Mar 2023,Apr 2023\nA,,1,,1\nB,,,,\n",
         "sku,driver,2023-01,2023-02,2023-03,2023-04\nA,promo,0,1,0,1\nA,budget,5,5,5,5\n",
+        "sku,month,promo\na,2023-02,1\na,2023-04,1\nTotal,,2\n",
+        "sku,Promo Feb 2023,Price Feb 2023,Promo Apr 2023,Price Apr 2023\nA,1,5,1,6\n",
+        "month,PROMO_A,PROMO_B,QTY_A\n2023-02,1,0,4\n2023-03,0,0,4\n2023-04,1,,\n",
         "month,A,B\n2023-01,0,0\n2023-02,1,0\n2023-03,0,0\n2023-04,1,\n",
         "sku,month,driver,value\nA,2023-02,promo,1\nA,2023-04,promo,1\nA,2023-04,other,7\n",
     ],
@@ -71,6 +74,25 @@ def test_a_price_holds_until_the_next_and_an_offer_lies_over_it():
 def test_the_days_around_a_planned_price_are_at_the_usual_one():
     prices = "sku,from,to,price\nA,2023-01-01,2023-03-31,10\nA,2023-04-16,2023-04-30,6\n"
     assert values(store(files={"p.csv": prices}, drivers=["price"]).panel, "price")["A"] == [10, 10, 10, 8]
+
+
+def test_a_single_range_is_not_taken_for_a_header():
+    assert promo("sku,from,to,promo\nA,2023-04-01,2023-04-15,yes\n")["A"] == [0, 0, 0, 0.5]
+
+
+def test_a_plan_is_in_the_fiscal_year_of_the_settings():
+    plan = {"plan.csv": "sku,fiscal year,period,promo\nA,2023,11,1\nA,2024,1,1\n"}
+    history = store(files=plan, drivers=["promo"], fiscal_year="2024=2023-04")
+    assert values(history.panel, "promo")["A"] == A_IN_FEBRUARY_AND_APRIL
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("prices.csv", "sku,2023-03,2023-04\nA,5,6\n"), ("a.csv", "sku,what,2023-03,2023-04\nA,price,5,6\n")],
+)
+def test_a_pivot_of_prices_is_not_taken_for_the_promotion(name, content):
+    with pytest.raises(SettingsError, match="was not used"):
+        promo(content, name)
 
 
 def test_a_discount_is_nothing_where_none_is_listed():
