@@ -1,6 +1,7 @@
 """One run of the pipeline, and a replay of several."""
 
 from previsa.settings import Settings, load_settings
+from previsa.tasks.approve import await_approval
 from previsa.tasks.decide import decide
 from previsa.tasks.execution.batches import batch_runner
 from previsa.tasks.execution.flow_runs import pipeline_flow
@@ -64,7 +65,9 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
     recorded = record_forecasts(monitoring, planned.panel, coherent.tournament, final.forecasts)
     output = history.output | monitoring.output | modelled | looked_ahead | reconciled
     output = output | final.output | decided | totals | recorded
-    run = publish(check_output(output, history.panel, settings), history, planned, workspace, settings)
+    output = check_output(output, history.panel, settings)
+    await_approval(output.tables, previous, workspace, settings)
+    run = publish(output, history, planned, workspace, settings)
     announce_alarms(monitoring, run)
     mlflow_link = log_to_mlflow(run, workspace, settings)
     leave_artifacts(run, mlflow_link)
