@@ -1,5 +1,6 @@
 """From a backtest to the distribution as it stood at each of its origins."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +16,15 @@ from previsa.models.uncertainty.distribution import Distribution
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale
 from previsa.models.uncertainty.marginal import LARGEST_COUNT, Marginal
 from previsa.models.uncertainty.profile import Profile
-from previsa.models.uncertainty.shapes import ErrorShape
+from previsa.models.uncertainty.error_shape import LARGEST_SCORE, ErrorShape
+from previsa.models.uncertainty.spikes import pooled_chance
 
 # Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
 SETTLED_FACTOR = 1.5
-LARGEST_VARIATION = 1.5
+# The periods of errors, over all series of a kind, at which their mean is half believed.
+BIAS_PERIODS = 200.0
+# The bounds of a burst's deviation over its mean. Above them the cube that stands for a gamma fails.
+VARIATIONS = (0.1, 1.5)
 
 
 def calibrate(panel: Panel, origins: Origins, paths: np.ndarray) -> "Calibration":
@@ -46,62 +51,94 @@ class Calibration:
     @cached_property
     def means(self) -> np.ndarray:
         """(series, origin, step): the expected sales; NaN before a launch."""
-        means = np.stack([self.at(origin).mean for origin in range(len(self.backtested.origins))], axis=1)
+        origins = range(len(self.backtested.origins))
+        means = np.stack([self._marginal(origin, np.s_[:]).mean() for origin in origins], axis=1)
         return np.where(np.isnan(self.backtested.paths), np.nan, means)
 
     def at(self, origin: int, rows: np.ndarray | slice = np.s_[:]) -> Distribution:
         """Of `rows`, learnt only from what was known at the `origin`-th origin."""
-        backtested, sample = self.backtested.take(rows), self._fitted.sample
-        profile, spread = self._fitted.profile.take((rows, origin)), self._fitted.sample_spread(origin)
-        evidence = np.broadcast_to(backtested.evidence(origin), spread.shape)
-        errors = np.where((evidence > 0) & (spread > 0), sample.errors, np.nan)
-        shaped = ~np.isnan(errors) & ~(sample.profile.counted | sample.profile.sparse)[:, :, None]
-        shape = ErrorShape.learn(
-            *(one[shaped] for one in (sample.backtested.paths, spread, errors, evidence))
-        )
-        dependence = Dependence.learn(ratio(errors, spread), evidence, sample.profile, profile)
+        backtested, profile = self.backtested, self._fitted.profile.take((rows, origin))
+        scores, _, evidence = self._sample_errors(origin)
+        dependence = Dependence.learn(scores, evidence, self._fitted.sample.profile, profile)
         # A silent series that comes back stays.
-        dependence.over_steps[~np.isnan(backtested.return_chance[:, origin])] = HIGHEST_CORRELATION
-        point = np.nan_to_num(backtested.paths[:, origin]).clip(0)
-        spread = self._fitted.spread[rows, origin].astype(float)
-        marginal = _marginal(backtested, origin, spread, profile.take(np.s_[:, None]), shape)
-        return Distribution.of(backtested.ids, profile.whole > 0, point, marginal, dependence)
+        dependence.over_steps[~np.isnan(backtested.return_chance[rows, origin])] = HIGHEST_CORRELATION
+        point, marginal = np.nan_to_num(backtested.paths[rows, origin]).clip(0), self._marginal(origin, rows)
+        mean = marginal.mean()
+        return Distribution(backtested.ids[rows], profile.whole > 0, point, mean, mean, marginal, dependence)
+
+    def _sample_errors(self, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The errors known at an origin over their spread, that spread, and the evidence that each carries."""
+        spread = self._fitted.sample_spread(origin)
+        evidence = np.broadcast_to(self.backtested.evidence(origin), spread.shape)
+        scores = ratio(np.where(evidence > 0, self._fitted.sample.errors, np.nan), spread)
+        return scores.clip(-LARGEST_SCORE, LARGEST_SCORE), spread, evidence
+
+    def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:
+        sample, (scores, spread, evidence) = self._fitted.sample, self._sample_errors(origin)
+        known = ~np.isnan(scores)
+        kinds, spiky = (
+            np.broadcast_to(one[:, :, None], known.shape)
+            for one in (_kind(sample.profile), sample.profile.spike_chance > 0)
+        )
+        cases = (sample.backtested.paths, spread, spiky, scores, evidence)
+        shape = ErrorShape.learn(*(one[known & (kinds == 0)] for one in cases))
+        sums, periods = (np.bincount(kinds[known], one[known], 4) for one in (scores * evidence, evidence))
+
+        profile, peers = self._fitted.profile.take((rows, origin, None)), sample.profile.take(np.s_[:, origin])
+        chance = pooled_chance(profile.spike_chance, profile.age, peers.spike_chance, peers.age)
+        backtested = self.backtested
+        return _assemble(
+            np.nan_to_num(backtested.paths[rows, origin]).clip(0),
+            self._fitted.spread[rows, origin].astype(float),
+            (sums / (periods + BIAS_PERIODS))[_kind(profile)],
+            replace(profile, spike_chance=chance),
+            (backtested.return_chance[rows, origin], backtested.return_level[rows, origin]),
+            shape,
+        )
 
 
-def _marginal(
-    backtested: Backtested, origin: int, spread: np.ndarray, profile: Profile, shape: ErrorShape
+def _kind(profile: Profile) -> np.ndarray:
+    """0 for the series whose errors have a learnt shape. Those of the three other kinds have only a mean."""
+    return profile.counted + 2 * profile.sparse
+
+
+def _assemble(
+    point: np.ndarray,
+    spread: np.ndarray,
+    bias: np.ndarray,
+    profile: Profile,
+    returns: tuple[np.ndarray, np.ndarray],
+    shape: ErrorShape,
 ) -> Marginal:
-    point = np.nan_to_num(backtested.paths[:, origin]).clip(0)
-    silent = ~np.isnan(backtested.return_chance[:, origin])
-    counted = profile.counted & (point < LARGEST_COUNT) & ~silent
+    """From (series, step) arrays. `bias` is the mean error of each series' kind, in spreads."""
+    silent = ~np.isnan(returns[0])
+    counted = profile.counted & (point > 0) & (point < LARGEST_COUNT) & ~silent
     lumpy = profile.sparse & (point > 0) & ~counted & ~silent
-    kinds, (lump_chance, lump_size, lump_variation) = [counted, silent, lumpy], _lumps(point, spread, profile)
-    chance = np.select(kinds, [0, backtested.return_chance[:, origin], lump_chance], profile.spike_chance)
-    size = np.select(
-        kinds, [0, backtested.return_level[:, origin], lump_size], point + _spike_size(point, profile)
-    )
-    variation = np.select(kinds, [0, RETURN_VARIATION, lump_variation], profile.spike_variation)
+    centre = np.where(counted | lumpy, np.clip(point + bias * spread, point / 2, point * 2), point)
+    kinds, lumps = [counted, silent, lumpy], _lumps(centre, spread, profile)
+    chance = np.select(kinds, [0, returns[0], lumps[0]], profile.spike_chance)
+    size = np.select(kinds, [0, returns[1], lumps[1]], point + _spike_size(point, profile))
+    variation = np.select(kinds, [0, RETURN_VARIATION, lumps[2]], profile.spike_variation).clip(*VARIATIONS)
     usual = ~(silent | lumpy)
-    variation = np.minimum(variation, LARGEST_VARIATION)
-    return Marginal(counted, point * usual, spread * usual, chance * (size > 0), size, variation, shape)
+    return Marginal(counted, centre * usual, spread * usual, chance * (size > 0), size, variation, shape)
 
 
 def _lumps(mean: np.ndarray, spread: np.ndarray, profile: Profile) -> tuple[np.ndarray, ...]:
     """The chance, size and variation of an order, which give the mean and the spread that are expected."""
     squares = 1 + ratio(spread, mean, 0) ** 2
-    chance = np.minimum((1 + np.maximum(profile.size_variation, 0.1) ** 2) / squares, 1)
+    chance = np.minimum((1 + profile.size_variation.clip(*VARIATIONS) ** 2) / squares, 1)
     return chance, mean / chance, np.sqrt(np.maximum(chance * squares - 1, 0))
 
 
 def _spike_size(forecast: np.ndarray, profile: Profile) -> np.ndarray:
     """What a spike adds. It shrinks with the forecast, but a high season does not multiply it."""
-    return profile.spike_excess * np.minimum(forecast, profile.level)
+    return profile.spike_excess * np.minimum(forecast, 1.5 * profile.level)
 
 
 def _with_spikes(fitted: ErrorScale) -> np.ndarray:
     scales = fitted.spread.astype(float)
     spiky = np.nonzero(fitted.profile.spike_chance)
-    profile = fitted.profile.take(spiky).take(np.s_[:, None])
+    profile = fitted.profile.take((*spiky, None))
     size = _spike_size(np.nan_to_num(fitted.backtested.paths[spiky]), profile)
     scales[spiky] = np.sqrt(scales[spiky] ** 2 + profile.spike_chance * size**2)
     return scales

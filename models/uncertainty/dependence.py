@@ -22,7 +22,9 @@ PRIOR = np.array([0.2, 0.08, 0.15, 0.3, -0.1])
 PRIOR_PERIODS = 100.0
 HIGHEST_CORRELATION = 0.95
 # A spread is an estimate, and one that is too low is so at every step: the deviation of its logarithm.
-SPREAD_DOUBT = 0.25
+SPREAD_DOUBT = 0.2
+# The same for the chance of a spike, which is known from some four of them.
+SPIKE_DOUBT = 0.3
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Dependence:
             seed = int.from_bytes(hashlib.blake2b(str(name).encode(), digest_size=8).digest())
             np.random.default_rng([seed, 0]).standard_normal(dtype=np.float32, out=scores[row])
             np.random.default_rng([seed, 1]).random(dtype=np.float32, out=chances[row])
+        chances = chances[:, 1:] / np.exp(SPIKE_DOUBT * scores[:, :1] - SPIKE_DOUBT**2 / 2)
         doubt, scores = np.exp(SPREAD_DOUBT * scores[:, :1]), scores[:, 1:]
         common = np.random.default_rng(0).standard_normal((steps, samples), np.float32)
         scores = (1 - self.between_series) ** 0.5 * scores + self.between_series**0.5 * common
@@ -78,7 +81,7 @@ class Dependence:
             carried = self.over_steps[:, [step]].astype(np.float32)
             scores[:, step] = carried / deviation * total + np.sqrt(1 - carried**2) * scores[:, step]
             total, deviation = total + scores[:, step], np.sqrt(deviation**2 + 2 * carried * deviation + 1)
-        return scores * doubt, chances[:, 1:]
+        return scores * doubt, chances
 
 
 def _features(profile: Profile, steps: int) -> list[np.ndarray]:

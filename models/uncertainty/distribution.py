@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from previsa.models.panel.arrays import ratio
+from previsa.models.uncertainty.chunks import chunks_of
 from previsa.models.uncertainty.dependence import Dependence
 from previsa.models.uncertainty.marginal import Marginal
-from previsa.models.uncertainty.shapes import LEVELS
+from previsa.models.uncertainty.error_shape import LEVELS
 
 SAMPLES = 1000
-# The most numbers that one array of a chunk holds.
-CHUNK_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -26,13 +25,6 @@ class Distribution:
     modelled_mean: np.ndarray  # that of `marginal`, before any move
     marginal: Marginal
     dependence: Dependence
-
-    @classmethod
-    def of(
-        cls, ids: np.ndarray, whole: np.ndarray, point: np.ndarray, marginal: Marginal, dependence: Dependence
-    ) -> "Distribution":
-        mean = np.concatenate([marginal.take(rows).mean() for rows in _chunks(point, len(LEVELS))])
-        return cls(ids, whole, point, mean, mean, marginal, dependence)
 
     @property
     def steps(self) -> int:
@@ -65,14 +57,14 @@ class Distribution:
         scores, chances = self.dependence.draw(self.ids, samples)
         # Spikes take the top ranks, whatever the level of sales that the scores have drawn.
         spiked = chances < np.where(self.marginal.spread > 0, self.marginal.burst_chance, 0)[:, :, None]
-        order = np.where(spiked, 1000 + chances, scores).argsort(axis=2)
+        order = np.where(spiked, 1000 - chances.astype(float), scores).argsort(axis=2)
         paths = np.empty(order.shape)
         np.put_along_axis(paths, order, self._at_levels((np.arange(samples)[None] + 0.5) / samples), axis=2)
         return paths.transpose(0, 2, 1)
 
     def chunks(self, samples: int = SAMPLES) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The rows and the paths of a few series at a time."""
-        for rows in _chunks(self.point, samples):
+        for rows in chunks_of(self.point, samples):
             yield rows, self.take(rows).paths(samples)
 
     def take(self, rows: np.ndarray) -> "Distribution":
@@ -132,16 +124,10 @@ class Distribution:
     def _at_levels(self, levels: np.ndarray) -> np.ndarray:
         """(series, step, level), for `levels` that are (series, level) or (1, level)."""
         found = np.empty((*self.point.shape, levels.shape[1]))
-        for rows in _chunks(self.point, max(levels.shape[1], len(LEVELS))):
+        for rows in chunks_of(self.point, max(levels.shape[1], len(LEVELS))):
             cells = np.repeat(rows, self.steps), np.tile(np.arange(self.steps), len(rows))
             asked = levels if len(levels) == 1 else levels[cells[0]]
             found[cells] = self.marginal.take(cells).quantiles(
                 self.modelled_mean[cells], self.mean[cells], asked
             )
         return found
-
-
-def _chunks(cells: np.ndarray, depth: int) -> Iterator[np.ndarray]:
-    """The rows of a (series, step) array, a few at a time, for work on `depth` numbers a cell."""
-    series, size = len(cells), max(CHUNK_NUMBERS // (cells.shape[1] * depth), 1)
-    return (np.arange(start, min(start + size, series)) for start in range(0, max(series, 1), size))

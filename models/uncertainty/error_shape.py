@@ -1,17 +1,20 @@
 """The shape of forecast errors: quantiles of the backtest errors, in units of their expected size."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
 
 from previsa.models.panel.arrays import ratio
+from previsa.models.uncertainty.chunks import chunks_of
 
 # The shape is learnt at these ratios of expected error to forecast: the larger, the more skewed the errors.
-NOISINESS = np.array([0.05, 0.15, 0.3, 0.55, 0.9, 1.4, 2.0, 3.0, 5.0, 20.0])
+NOISINESS = np.array([0.05, 0.15, 0.3, 0.55, 0.9, 1.4])
 SYMMETRIC_GROUPS = 2
-NORMAL_SCORES = np.linspace(-4, 4, 161)
+NORMAL_SCORES = np.linspace(-4, 4, 81)
 LEVELS = special.ndtr(NORMAL_SCORES)
+WEIGHTS = np.exp(-(NORMAL_SCORES**2) / 2) / np.exp(-(NORMAL_SCORES**2) / 2).sum()
 # An empirical quantile is half believed once this many periods lie beyond it.
 TAIL_PERIODS = 5.0
 # Or one typing error in the sales would set the tail for every series.
@@ -20,67 +23,68 @@ LARGEST_SCORE = 8.0
 
 @dataclass(frozen=True)
 class ErrorShape:
-    table: np.ndarray  # (group, level): quantiles of error over scale, at LEVELS
-    nothing_sold: np.ndarray  # (group,): the chance of a period without sales
+    table: np.ndarray  # (spiky, group, level): quantiles of error over spread, at LEVELS
 
     @classmethod
     def learn(
-        cls, paths: np.ndarray, errors: np.ndarray, scale: np.ndarray, share: np.ndarray
+        cls, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray, scores: np.ndarray, periods: np.ndarray
     ) -> "ErrorShape":
-        """`share` (origin, step) is the part of one period's evidence that each error carries."""
-        known = ~np.isnan(errors) & (scale > 0)
-        paths, errors, scale = paths[known], errors[known], scale[known]
-        scores, shares = (
-            np.clip(errors / scale, -LARGEST_SCORE, LARGEST_SCORE),
-            np.broadcast_to(share, known.shape)[known],
-        )
-        groups, count = np.round(_place(paths, scale)).astype(int), len(NOISINESS)
-        periods = np.bincount(groups, shares, count)
-        table = [_blend(group, scores[groups == group], periods[group]) for group in range(count)]
-        zeros = np.bincount(groups, shares * (paths + errors <= 0), count)
-        return cls(np.array(table), zeros / (periods + TAIL_PERIODS))
+        """`scores` are errors over their spread, and `periods` the evidence that each carries. All are flat.
 
-    def quantiles(self, point: np.ndarray, scale: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """(series, step), for one level a series. Between two groups it is interpolated."""
-        by_group = np.column_stack(
-            [np.interp(special.ndtri(levels), NORMAL_SCORES, row) for row in self.table]
-        )
-        place = _place(point, scale)
-        below, above = (
-            np.take_along_axis(by_group, side(place).astype(int), axis=1) for side in (np.floor, np.ceil)
-        )
-        quantiles = np.maximum(point + scale * (below + (above - below) * (place % 1)), 0)
-        nothing_sold = np.interp(place, np.arange(len(NOISINESS)), self.nothing_sold)
-        return np.where((levels[:, None] <= nothing_sold) & (scale > 0), 0, quantiles)
+        Series with spikes have shapes of their own: spikes are no part of the scores, yet lift forecasts.
+        """
+        groups, table = np.round(_place(point, spread)), np.empty((2, len(NOISINESS), len(LEVELS)))
+        for group in range(len(NOISINESS)):
+            plain, rest = (groups == group) & ~spiky, (groups == group) & spiky
+            table[0, group] = _blend(_prior(group), scores[plain], periods[plain].sum())
+            if group < SYMMETRIC_GROUPS:
+                # A year in which everything sold above or below its forecast says little about the next.
+                table[0, group] = (table[0, group] - table[0, group, ::-1]) / 2
+            table[1, group] = _blend(table[0, group], scores[rest], periods[rest].sum())
+        return cls(table)
+
+    def quantiles(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """(forecast, level) of sales, for flat forecasts and `levels` that broadcast to that."""
+        knots = self._knots(point, spread, spiky)
+        place = np.interp(special.ndtri(levels), NORMAL_SCORES, np.arange(len(LEVELS)))
+        below = np.minimum(place.astype(int), len(LEVELS) - 2)
+        low, high = (np.take_along_axis(knots, at, axis=1) for at in (below, below + 1))
+        return low + (high - low) * (place - below)
+
+    def mean(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray) -> np.ndarray:
+        found = point.copy()
+        for rows in chunks_of(point, len(LEVELS)):
+            knots = self._knots(point[rows], spread[rows], spiky[rows])
+            found[rows] += ((knots - point[rows, :, None]) * WEIGHTS).sum(axis=-1)
+        return found
+
+    def _knots(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray) -> np.ndarray:
+        """Sales at LEVELS, along a new last axis. Between two groups the shape is interpolated."""
+        place = _place(point, spread)
+        below, above = (self.table[spiky.astype(int), side(place).astype(int)] for side in (np.floor, np.ceil))
+        scores = below + (above - below) * (place % 1)[..., None]
+        return np.maximum(point[..., None] + spread[..., None] * scores, 0)
 
 
-def _place(point: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _place(point: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Where each forecast lies among NOISINESS, as a fractional index."""
-    noisiness = np.fmin(ratio(scale, point, np.inf), NOISINESS[-1]).clip(NOISINESS[0])
+    noisiness = np.fmin(ratio(spread, point, np.inf), NOISINESS[-1]).clip(NOISINESS[0])
     return np.interp(np.log(noisiness), np.log(NOISINESS), np.arange(len(NOISINESS)))
 
 
-def _blend(group: int, scores: np.ndarray, periods: float) -> np.ndarray:
-    prior = _prior(group)
+def _blend(prior: np.ndarray, scores: np.ndarray, periods: float) -> np.ndarray:
     if not len(scores):
         return prior
-    found = np.quantile(scores, LEVELS)
-    if group < SYMMETRIC_GROUPS:
-        # A year in which everything sold above or below its forecast says little about the next.
-        found = (found - found[::-1]) / 2
+    found = np.interp(LEVELS * (len(scores) - 1), np.arange(len(scores)), np.sort(scores))
     beyond = periods * np.minimum(LEVELS, 1 - LEVELS)
     trust = beyond / (beyond + TAIL_PERIODS)
     return np.sort(trust * found + (1 - trust) * prior)
 
 
+@cache
 def _prior(group: int) -> np.ndarray:
     """Student's t with 6 degrees of freedom for steady series, and a gamma distribution for the rest."""
     if group < SYMMETRIC_GROUPS:
         return special.stdtrit(6, LEVELS) / 1.5**0.5
     shape = NOISINESS[group] ** -2
     return (special.gammaincinv(shape, LEVELS) - shape) / shape**0.5
-
-
-TEXTBOOK_SHAPE = ErrorShape(
-    np.array([_prior(group) for group in range(len(NOISINESS))]), np.zeros(len(NOISINESS))
-)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from previsa.models.panel.arrays import ratio
-from previsa.models.uncertainty.shapes import ErrorShape
+from previsa.models.uncertainty.error_shape import ErrorShape
 
 # A forecast of next to nothing says little about the spread around a planner's larger number. So what is
 # added to a forecast has a deviation of at most this share of it.
@@ -47,7 +47,7 @@ class Marginal:
         return {name: values for name, values in vars(self).items() if name != "shape"}
 
     def mean(self) -> np.ndarray:
-        usual = self.shape.mean(self.centre.ravel(), self.spread.ravel()).reshape(self.centre.shape)
+        usual = self.shape.mean(self.centre, self.spread, self.burst_chance > 0)
         mixed = usual + self.burst_chance * (self.burst_mean - usual)
         return np.where(self.counted, self.centre, mixed)
 
@@ -89,7 +89,7 @@ class Marginal:
         return np.maximum(own, np.minimum(own * ratio(mean, self.centre, np.inf), WIDEST_VARIATION**-2))
 
     def _continuous(self, levels: np.ndarray) -> np.ndarray:
-        found = self.shape.quantiles(self.centre, self.spread, levels)
+        found = self._usual(levels)
         cells = np.flatnonzero(self.burst_chance)
         chance, levels = self.burst_chance[cells, None], _rows(levels, cells)
         # Bursts take the top of the levels. The usual sales fill the rest, but for the tip of their own tail.
@@ -98,8 +98,11 @@ class Marginal:
         bursts = (
             self.burst_mean[cells, None] * _gamma(self.burst_variation[cells, None], within) * (within > 0)
         )
-        found[cells] = np.maximum(self.shape.quantiles(self.centre[cells], self.spread[cells], usual), bursts)
+        found[cells] = np.maximum(self.take(cells)._usual(usual), bursts)
         return found
+
+    def _usual(self, levels: np.ndarray) -> np.ndarray:
+        return self.shape.quantiles(self.centre, self.spread, self.burst_chance > 0, levels)
 
 
 def _rows(levels: np.ndarray, cells: np.ndarray) -> np.ndarray:

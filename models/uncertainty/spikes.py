@@ -18,6 +18,7 @@ FEWEST_PERIODS = 12
 # The variation in the size of a series' spikes before any is seen, and how many spikes that counts for.
 USUAL_VARIATION = 0.3
 PRIOR_SPIKES = 2
+PRIOR_SERIES = 10
 
 
 class Spikes(NamedTuple):
@@ -35,14 +36,17 @@ def remembered_periods(frequency: Frequency) -> int:
 def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
     """`values` is (series, time), and NaN where sales are unknown. `whole` series sell whole units."""
     expected = _expected(values, season)
-    times = ratio(values, np.where(expected > 0, expected, np.nan))
+    # In logarithms, so that the upper tail of skewed sales is no spike.
+    times = np.log(np.maximum(ratio(values, np.where(expected > 0, expected, np.nan)), 0.01))
     # A normal deviation is 1.4826 median absolute ones. Counts have at least Poisson's.
     poisson = whole[:, None] * ratio(np.ones(1), np.sqrt(expected), 0)
-    spread = np.fmax(1.4826 * median(np.abs(times - 1))[:, None], poisson)
-    found = (times > TIMES_EXPECTED) & (times - 1 > DEVIATIONS * spread)
+    spread = np.fmax(1.4826 * median(np.abs(times))[:, None], poisson)
+    found = (times > np.log(TIMES_EXPECTED)) & (times > DEVIATIONS * spread)
     found &= (ages(times) >= FEWEST_PERIODS)[:, None]
-    count, usual = found.sum(axis=1), average(np.where(found, expected, np.nan))
-    sizes = np.where(found, values - expected, np.nan) / usual[:, None] + 1
+    # A spike lifts the median around it, so its size is measured on what the other periods sold.
+    others = _neighbours(np.where(found, np.nan, values))
+    count, usual = found.sum(axis=1), average(np.where(found, others, np.nan))
+    sizes = ratio(np.where(found, values - expected + others, np.nan), usual[:, None])
     runner_up = np.sort(np.nan_to_num(sizes), axis=1)[:, -2:][:, :1]
     sizes = np.minimum(sizes, np.maximum(2 * runner_up, LONE_SIZE))
     size = average(sizes)
@@ -52,12 +56,37 @@ def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
     return Spikes(found, ratio(count, ages(values), 0), np.nan_to_num(size - 1), np.sqrt(variance))
 
 
+def pooled_chance(
+    chance: np.ndarray, periods: np.ndarray, all_chances: np.ndarray, all_periods: np.ndarray
+) -> np.ndarray:
+    """`chance` drawn towards that of all series with spikes, as far as those differ by luck alone.
+
+    It is the posterior mean under a beta prior that is fitted by moments. No spike seen, none is expected.
+    """
+    seen, lengths = all_chances[all_chances > 0].astype(float), all_periods[all_chances > 0]
+    if not len(seen):
+        return chance
+    usual = seen.mean()
+    excess = max(((seen - usual) ** 2 - usual * (1 - usual) / lengths).sum(), 0)
+    # Until many series have shown otherwise, true chances vary by as much as their mean.
+    variance = (excess + PRIOR_SERIES * usual**2) / (len(seen) + PRIOR_SERIES)
+    weight = usual * (1 - usual) / variance
+    return np.where(chance > 0, (chance * periods + usual * weight) / (periods + weight), 0)
+
+
+def _neighbours(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(values, ((0, 0), (NEIGHBOURS, NEIGHBOURS)), constant_values=np.nan)
+    return median(sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=1))
+
+
 def _expected(values: np.ndarray, season: int) -> np.ndarray:
     """The median of each period's neighbours, times how far the same period of other seasons stood out."""
-    padded = np.pad(values, ((0, 0), (NEIGHBOURS, NEIGHBOURS)), constant_values=np.nan)
-    trend = median(sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=1))
+    trend = _neighbours(values)
     index = ratio(values, trend)
-    other_seasons = median(np.stack([lagged(index, lag * season) for lag in (-3, -2, -1, 1, 2, 3)], axis=2))
+    others = np.sort(np.stack([lagged(index, lag * season) for lag in (-3, -2, -1, 1, 2, 3)], axis=2))
+    # The lower of two middle values, so that one other spike at this time makes no season.
+    middle = np.maximum((~np.isnan(others)).sum(axis=2, keepdims=True) - 1, 0) // 2
+    other_seasons = np.take_along_axis(others, middle, axis=2)[:, :, 0]
     # A peak of several periods stands until another season contradicts it.
     beside = np.fmax(np.fmax(lagged(index, 1), lagged(index, -1)), 1)
     return trend * np.where(np.isnan(other_seasons), beside, np.maximum(other_seasons, 1))
