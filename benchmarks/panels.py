@@ -23,11 +23,13 @@ HORIZONS = {
     "m3-quarterly": 8,
     "tourism-quarterly": 8,
 }
-BY_PATH = ("hospital", "carparts")
+BY_PATH = ("hospital", "carparts", "m5_monthly")
 
 
 def add_data_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--data", type=Path, help="Folder with hospital.parquet and carparts.parquet.")
+    parser.add_argument(
+        "--data", type=Path, help="Folder with the panels' Parquet files, as hospital.parquet."
+    )
 
 
 def available(names: Iterable[str], data: Path | None) -> list[str]:
@@ -44,12 +46,22 @@ def load(name: str, data: Path | None = None) -> Panel:
     if name in BY_PATH:
         if data is None:
             raise SystemExit(f"{name} needs --data DIR, the folder with {name}.parquet.")
-        return Panel.from_frame(pd.read_parquet(data / f"{name}.parquet"), MONTHLY)
+        sales = pd.read_parquet(data / f"{name}.parquet")
+        return _by_item_and_store(sales) if name == "m5_monthly" else Panel.from_frame(sales, MONTHLY)
     if name == "cosmetics":
         sales = pd.read_csv(str(files("previsa") / "data" / "cosmetics_sales.csv"), parse_dates=["month"])
         names = {"product": "unique_id", "month": "ds", "quantity": "y"}
         return Panel.from_frame(sales.rename(columns=names), MONTHLY)
     return _competition(name)
+
+
+def _by_item_and_store(sales: pd.DataFrame) -> Panel:
+    columns = ["item_id", "store_id", "dept_id", "cat_id", "state_id"]
+    sales = sales.astype(dict.fromkeys(columns, str))
+    sales = sales.assign(unique_id=sales["item_id"] + "/" + sales["store_id"])
+    panel = Panel.from_frame(sales, MONTHLY)
+    labels = sales.drop_duplicates("unique_id").set_index("unique_id").loc[panel.ids]
+    return replace(panel, attributes={name: labels[name].to_numpy(object) for name in columns})
 
 
 def _competition(name: str) -> Panel:
@@ -80,7 +92,7 @@ def split(panel: Panel, horizon: int) -> tuple[Panel, np.ndarray]:
 def sample(panel: Panel, count: int) -> Panel:
     """At most `count` series, evenly spread over the panel."""
     rows = np.unique(np.linspace(0, len(panel.ids) - 1, count).astype(int))
-    return replace(panel, ids=panel.ids[rows], values=panel.values[rows])
+    return panel.take(rows)
 
 
 def synthetic(series: int, months: int, seed: int = 0) -> Panel:

@@ -7,7 +7,7 @@ The logarithm of the recent sales is a curve plus a Gaussian process:
 A curve starts to fall at some period, and has fallen by some depth at the origin. It *declines* if it has
 lost a third or more and goes on, by the same share or the same amount each period. The others are what
 ordinary candidates can follow: no fall, a shallow one, a step down, and a fall that has stopped. The weight
-of the hypothesis is the posterior probability of the declining curves.
+of the hypothesis grows with the Bayes factor of the declining curves against those.
 
 As in `structural`, one Cholesky factor serves all series for each setting of the variances. Time runs
 backwards from the origin here, so that a short history is the first rows of that factor.
@@ -21,7 +21,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.special import expit, logsumexp
 
-from previsa.models.panel.arrays import ages, average, last
+from previsa.models.panel.arrays import ages, average, last, ratio
 from previsa.models.panel.periods import Frequency
 
 WINDOW = {"daily": 182, "weekly": 104, "monthly": 36, "quarterly": 16}
@@ -31,9 +31,13 @@ FALLEN = 0.7
 # In logarithms. The shallower curves are no decline.
 DEPTHS = np.geomspace(0.15, 7, 30)
 LEAST_DEPTH = 0.4
-# The log odds of a decline are PRIOR_LOG_ODDS + TEMPER times its log Bayes factor.
-PRIOR_LOG_ODDS = -4.0
-TEMPER = 1.0
+# The log Bayes factor at which a decline is half believed, by the share of its best sales that a series has
+# left. On earlier windows of m5_monthly, M3 and M1, following a decline on less evidence did harm.
+EVEN_EVIDENCE = ((0.08, 0.25, 0.6), (2.2, 3.0, 3.8))
+# And this much more in a series' first year, when its fall may be a season that nobody has seen.
+FIRST_YEAR = 0.7
+# How fast belief grows around that point.
+STEEPNESS = 2.0
 # Variances, in units of the noise's: of the level's steps, and of the season.
 WALKS = (0.002, 0.05, 0.5, 5.0)
 SEASONS = (0.0, 3.0, 60.0)
@@ -48,8 +52,13 @@ def decline(values: np.ndarray, steps: int, frequency: Frequency) -> tuple[np.nd
     fallen = np.flatnonzero(_has_fallen(values, frequency))
     for start in range(0, len(fallen), AT_ONCE):
         rows = fallen[start : start + AT_ONCE]
-        log_factor, paths[rows] = _weigh(last(values[rows], WINDOW[frequency.name]), steps, frequency)
-        weight[rows] = expit(PRIOR_LOG_ODDS + TEMPER * log_factor)
+        recent = last(_after_ramp_up(values[rows]), WINDOW[frequency.name])
+        log_factor, paths[rows] = _weigh(recent, steps, frequency)
+        left = ratio(paths[rows, 0], np.nanmax(recent, axis=1), 0)
+        needed = np.interp(left, *EVEN_EVIDENCE) + FIRST_YEAR * (
+            ages(values[rows]) < frequency.periods_a_year
+        )
+        weight[rows] = expit(STEEPNESS * (log_factor - needed))
     return weight, paths
 
 
@@ -62,6 +71,18 @@ def _has_fallen(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     # A launch may have been smaller than today and still be past its peak.
     young = ages(values) < 1.5 * frequency.periods_a_year
     return (now < FALLEN * best) & (young | (now < 0.85 * a_year_ago)) & (ages(values) >= FEWEST_PERIODS)
+
+
+def _after_ramp_up(values: np.ndarray) -> np.ndarray:
+    """Without a launch's climb to its plateau, which the curves lack and would take for noise."""
+    arrived = values >= 0.6 * np.nanmax(values, axis=1, keepdims=True)
+    first = values[np.arange(len(values)), -ages(values), None]
+    climbing = ~np.logical_or.accumulate(arrived, axis=1) & (
+        first < 0.3 * np.nanmax(values, axis=1, keepdims=True)
+    )
+    return np.where(
+        climbing & (np.arange(values.shape[1]) < values.shape[1] - FEWEST_PERIODS), np.nan, values
+    )
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ FEWEST_PEERS = 2
 # The weight in the level of a sale that is a month older than another.
 MEMORY = 0.7
 SMALLEST_FACTOR = 0.03
+# In log odds. A series also shares its group's outages and promotions, which do not come again.
+MOST_AGREEMENT = 1.5
 
 
 def group_numbers(attributes: Mapping[str, np.ndarray], count: int) -> np.ndarray:
@@ -57,7 +59,8 @@ def follow_groups(
     own = np.diff(np.log(sales + 0.1 * average(sales)[:, None] + 1e-12))
     shared = np.diff(np.log(past + 0.1 * average(past)[:, None]))
     flat, followed = (np.nansum(miss**2, axis=1) + 0.02 for miss in (own, own - shared))
-    odds = np.log(ratio(swing, doubt, 1) + 1e-9) + np.minimum(ages(own), 24) / 2 * np.log(flat / followed)
+    agreement = np.minimum(np.minimum(ages(own), 24) / 2 * np.log(flat / followed), MOST_AGREEMENT)
+    odds = 2 * np.log(ratio(swing, doubt, 1) + 1e-9) + agreement
     weight = expit(odds) * np.interp(age / year, BORROWING_YEARS, (1, 0))
     return np.where(level > 0, weight, 0), level[:, None] * factors[:, 2 * year :]
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from previsa.models.panel.arrays import ages, average, lagged, last, ratio
 from previsa.models.panel.periods import Frequency
-from previsa.models.preparation.outliers import damp_outliers
+from previsa.models.preparation.outliers import damp_launch_orders, damp_outliers
+from previsa.models.preparation.runs import cells
 from previsa.models.preparation.silence import PART_PERIOD, Silences, fill_stops, find_silences
 
 # The cut-offs of Syntetos, Boylan and Croston (2005).
@@ -76,6 +77,18 @@ def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> Prepa
     damped = np.abs(fitted - values) > 0
     fitted = _without_part_launch(fitted, sparse) if damp else fitted
     return PreparedSales(fitted, family, demand_class, damped, silences, silent)
+
+
+def atypical_periods(sales: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """(series, time) of bool: stops and launch orders, which say nothing of a season or an effect."""
+    sold = _from_launch(np.maximum(sales, 0), frequency)
+    silences, atypical = find_silences(sold, frequency), damp_launch_orders(sold, frequency) < sold
+    rows, starts, lengths = (
+        one[silences.stopped] for one in (silences.rows, silences.starts, silences.lengths)
+    )
+    run, columns = cells(starts, starts + lengths)
+    atypical[rows[run], columns] = True
+    return atypical
 
 
 def out_of_season(values: np.ndarray, steps: int, frequency: Frequency) -> np.ndarray:

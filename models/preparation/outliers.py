@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from previsa.models.panel.arrays import ages, average, lagged, median, ratio, windows
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.peaks import find_peaks
-from previsa.models.preparation.runs import smallest_unit
+from previsa.models.preparation.runs import finest_unit
 
 FEWEST_PERIODS = 5
 FLAGGED_DEVIATIONS = 5.0
@@ -24,11 +24,11 @@ def damp_outliers(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) 
     """`values`, which are not negative, with outliers pulled in. `sparse` marks rows with many zeros."""
     peaks = find_peaks(values, frequency)
     damped = np.where(peaks.contradicted, np.minimum(values, peaks.usual_high[:, None]), values)
-    damped = _damp_launch_orders(damped, frequency)
+    damped = damp_launch_orders(damped, frequency)
     return np.where(peaks.standing, values, _damp_spikes(damped, sparse, frequency))
 
 
-def _damp_launch_orders(values: np.ndarray, frequency: Frequency) -> np.ndarray:
+def damp_launch_orders(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     """First sales that tower over those after them, neither fall on at that pace nor recur a year later."""
     most, following = LAUNCH_PERIODS[frequency.name], 7 if frequency.days == 1 else 4
     rows, launch = np.arange(len(values)), values.shape[1] - ages(values)
@@ -41,7 +41,7 @@ def _damp_launch_orders(values: np.ndarray, frequency: Frequency) -> np.ndarray:
         # With one period to go by, a steep decline looks the same: the drop must be twice as deep.
         next_drop = np.where(np.isnan(later[:, 1]), LAUNCH_MULTIPLE, ratio(later[:, 0], later[:, 1], 1))
         recurs = average(a_year_on[:, :count]) > np.sqrt(order * level)
-        enough = (level > 0) & (order >= 20 * smallest_unit(values))
+        enough = (level > 0) & (order >= 20 * finest_unit(values))
         found = np.flatnonzero(enough & (drop > np.maximum(LAUNCH_MULTIPLE, next_drop**2)) & ~recurs)
         damped[found[:, None], launch[found, None] + np.arange(count)] = level[found, None]
     return damped

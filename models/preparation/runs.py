@@ -28,6 +28,7 @@ class Sums:
         return self.running[rows, after] - self.running[rows, first]
 
 
-def smallest_unit(values: np.ndarray) -> np.ndarray:
-    """(series,): 1, or the smallest sale of a series that is counted in fractions."""
-    return np.where(values > 0, values, 1.0).min(axis=1, initial=1.0)
+def finest_unit(values: np.ndarray) -> np.ndarray:
+    """(series,): 1 for whole numbers. Weights and volumes have no unit, and get a small one."""
+    fractional = (values > np.floor(values)).any(axis=1)
+    return np.where(fractional, np.where(values > 0, values, 20.0).min(axis=1, initial=20.0) / 20, 1.0)

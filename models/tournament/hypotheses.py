@@ -17,11 +17,13 @@ from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.preparation.demand import Family, PreparedSales
 from previsa.models.preparation.peaks import repeat_peak
-from previsa.models.preparation.silence import Returns, median_share, return_chance
+from previsa.models.preparation.silence import Returns, median_share, return_chance, stop_discount
 from previsa.models.tournament.pooling import PooledJob, pools
 from previsa.models.tournament.state import CHANCE, LEVEL, RECIPE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
 
+# Each takes its share from those before it: a fall that a season explains is no decline.
+HYPOTHESES = ("Decline", "GroupProfile", "RepeatedPeak", "Return", "Zero")
 # A smaller weight is dropped, so that an ordinary series' recipe is left as it is.
 LEAST_WEIGHT = 0.03
 # The older series that lend their seasons and launch curves.
@@ -65,17 +67,18 @@ def weigh_hypotheses(
     recipe = state.paths[RECIPE].copy()
     chance, level = (np.where(unknown[:, :, None], np.nan, kept) for kept in state.returns(origins))
     shares: dict[str, np.ndarray] = {}
-    for findings in run_batches("Life cycles", run_hypothesis_job, jobs):
-        for rows, at, returns in findings.silent:
-            chance[rows, at], level[rows, at] = returns.chance, returns.level * factors[rows, at]
-        for claim in findings.claims:
-            cells = claim.rows, claim.at
-            recipe[cells] += claim.weight * (claim.paths * factors[cells] - recipe[cells])
-            if claim.at == len(origins) - 1:
-                taken = claim.weight.mean(axis=1)
-                for share in shares.values():
-                    share[claim.rows] *= 1 - taken
-                shares.setdefault(claim.name, np.zeros(len(recipe)))[claim.rows] += taken
+    found = run_batches("Life cycles", run_hypothesis_job, jobs)
+    for rows, at, returns in (one for findings in found for one in findings.silent):
+        chance[rows, at], level[rows, at] = returns.chance, returns.level * factors[rows, at]
+    claims = [claim for findings in found for claim in findings.claims]
+    for claim in sorted(claims, key=lambda claim: HYPOTHESES.index(claim.name)):
+        cells = claim.rows, claim.at
+        recipe[cells] += claim.weight * (claim.paths * factors[cells] - recipe[cells])
+        if claim.at == len(origins) - 1:
+            taken = claim.weight.mean(axis=1)
+            for share in shares.values():
+                share[claim.rows] *= 1 - taken
+            shares.setdefault(claim.name, np.zeros(len(recipe)))[claim.rows] += taken
     paths = state.paths | {RECIPE: as_kept(recipe), CHANCE: as_kept(chance), LEVEL: as_kept(level)}
     return replace(
         state, paths=paths, recipes=state.board, board=_with_shares(state.board, panel.ids, shares)
@@ -85,7 +88,6 @@ def weigh_hypotheses(
 def _jobs(
     demand: Demand, unknown: np.ndarray, damp: bool, may_claim: bool
 ) -> Iterator["KinshipJob | LifeCycleJob"]:
-    """In the order of their claims: a series' own evidence comes last, and so counts most."""
     panel, origins, sales = demand.panel, demand.origins, demand.histories
     groups = group_numbers(panel.attributes, len(panel.ids))
     on_sale = np.logical_or.accumulate(panel.values > 0, axis=1).cumsum(axis=1)[:, origins.lengths - 1]
@@ -153,21 +155,22 @@ class LifeCycleJob(_HypothesisJob):
         return findings
 
     def _follow_silences(self, rows: np.ndarray, at: int, history: PreparedSales, findings: Findings) -> None:
-        silences = history.silences
+        silences, steps, frequency = history.silences, self.origins.steps, self.origins.frequency
         runs = silences.ongoing & (history.silent & self.needed[rows, at])[silences.rows]
-        dead, rows = history.family[silences.rows[runs]] == Family.DEAD, rows[silences.rows[runs]]
-        chance = return_chance(silences, runs, self.origins.steps, self.origins.frequency)
+        silent, dead = silences.rows[runs], history.family == Family.DEAD
+        chance = return_chance(silences, runs, steps, frequency)
         level = np.broadcast_to(silences.before[runs, None], chance.shape)
-        findings.silent.append((self.rows[rows], at, Returns(chance, level)))
-        if self.may_claim:
-            # The candidates forecast nothing for a dead series, and the others as if they were on sale.
-            findings.claims.append(
-                self._claim("Return", rows[dead], at, median_share(chance[dead]), level[dead])
-            )
-            if self.damp:
-                findings.claims.append(
-                    self._claim("Zero", rows[~dead], at, 1 - chance[~dead], 0 * level[~dead])
-                )
+        findings.silent.append((self.rows[rows[silent]], at, Returns(chance, level)))
+        if not self.may_claim:
+            return
+        # The candidates forecast nothing for a dead series, and the others as if they stayed on sale.
+        likely = median_share(chance) * dead[silent, None]
+        findings.claims.append(self._claim("Return", rows[silent], at, likely, level))
+        if self.damp:
+            absent = stop_discount(history.values, silences, steps, frequency)
+            absent[silent] = 1 - chance
+            absent[dead] = 0
+            findings.claims.append(self._claim("Zero", rows, at, absent, np.zeros_like(absent)))
 
 
 def run_hypothesis_job(job: KinshipJob | LifeCycleJob) -> Findings:

@@ -11,7 +11,7 @@ from previsa.models.candidates.structural import structural_forecast
 from previsa.models.drivers.demand import Histories
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family, PreparedSales, out_of_season, prepare
-from previsa.models.preparation.peaks import without_sharp_peaks
+from previsa.models.preparation.peaks import with_quiet_periods
 from previsa.models.tournament.fitting import EXPLOSION, FAILED, Failure, Fitted, Trained, checked, raised
 from previsa.models.tournament.lineup import Entrant
 
@@ -61,9 +61,7 @@ class PooledJob:
         paths = fitted.paths[name]
         try:
             forecasts = forecast(values)
-            peaked, flat, quiet = without_sharp_peaks(values, self.origins.steps, self.origins.frequency)
-            if len(peaked):
-                forecasts[peaked] = np.where(quiet, forecast(flat), forecasts[peaked])
+            forecasts = with_quiet_periods(forecasts, forecast, values, self.origins.frequency)
         except Exception as error:  # the other candidates can still forecast these series
             paths[rows, at] = FAILED
             fitted.failures.update({(row, name): raised(error) for row in self.rows[rows]})

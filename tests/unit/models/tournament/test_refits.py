@@ -142,3 +142,48 @@ def test_a_fresh_bias_widens_the_intervals_but_not_the_scale_that_monitoring_use
     shifted = hold(panel_of(values), preset="fast")
     assert np.median(shifted.scale / steady.scale) > 1.15
     assert np.median(shifted.settled_scale / steady.settled_scale) < 1.08
+
+
+def test_a_candidate_that_failed_once_has_its_weight_back_in_the_next_run(first, monkeypatch):
+    def weight(tournament):
+        return tournament.leaderboard.query("model == 'LightGBM'")["weight"].mean()
+
+    def out_of_memory(*_):
+        raise MemoryError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RegularBooster, "forecast", out_of_memory)
+        failed = hold(month(41), first)
+    assert weight(failed) == 0 and "LightGBM failed" in failed.warnings[0]
+    recovered = hold(month(42), failed)
+    assert set(contested(recovered).values()) == {"a candidate failed before"}
+    assert weight(recovered) == pytest.approx(weight(first), abs=0.1) and not recovered.warnings
+
+
+@pytest.mark.parametrize(("preset", "error"), [("default", ValueError), ("classic", ConnectionError)])
+def test_a_users_model_that_failed_once_is_tried_again(preset, error):
+    class Flaky:
+        works = False
+
+        def forecast(self, y, h):
+            if not Flaky.works:
+                raise error("not today")
+            return {"mean": y[-12:][:h]}
+
+    options = {"preset": preset, "models": ["Naive"], "own_models": [Flaky]}
+    failed = hold(month(40, SALES[:1]), **options)
+    Flaky.works = True
+    assert hold(month(41, SALES[:1]), failed, **options).leaderboard["model"][0] == "Flaky"
+
+
+def test_a_level_correction_ends():
+    sales = seasonal(1, 70, noise=0.02)[0]
+    sales[:, 40:] *= 1.3
+    sales[:, 58:] *= 1.3  # without an alarm of its own, the old one must not answer for it
+    options = {"models": ["Structural"]}
+    alarmed = hold(
+        month(42, sales), hold(month(40, sales), **options), alarmed={"S000": month(41).origin}, **options
+    )
+    assert alarmed.series["level_correction"][0] > 0
+    later = hold(month(60, sales), alarmed, **options)
+    assert later.series["level_correction"][0] == 0 and later.state["recipes"]["shifted"].isna().all()

@@ -60,7 +60,9 @@ def assert_right_size(tournament):
         if name in ODD:
             _, low, high = ODD[name]
             assert rows["forecast"].between(low * (1 - 1e-9), high * (1 + 1e-9)).all(), name
-            assert rows["hi-95"].max() <= max(5 * high, 6), name
+            # What was discontinued may only have been out of stock.
+            most = STEADY.mean() if name == "discontinued" else high
+            assert rows["hi-95"].max() <= max(5 * most, 6), name
 
 
 def test_odd_series_get_forecasts_of_the_right_size_beside_others():
