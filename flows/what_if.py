@@ -35,7 +35,8 @@ def try_plan(workspace: Workspace, run: Run, given: Settings) -> tuple[pd.DataFr
     history = unwrap(build_history)(draft, run, settings)
     plans = unwrap(read_plans)(history, run, settings)
     history, planned = unwrap(assign_groups)(history, unwrap(inherit)(history, plans), plans, settings)
-    monitoring, run_batches = unwrap(monitor)(history, run, settings), local_runner(settings.jobs)
+    monitoring = unwrap(monitor)(history, run, settings, plans.items)
+    run_batches = local_runner(settings.jobs)
     tournament, modelled = unwrap(forecast)(planned, monitoring, run, settings, run_batches)
     if settings.groups:
         reconciliation, *_ = unwrap(reconcile)(

@@ -27,7 +27,8 @@ def _gives_away(driver: Driver, sales: np.ndarray) -> str | None:
     sign = None
     judged = unsold.sum() >= _LEAST_ZEROS and sold.any() and not planned
     if judged and min(told[sold].mean(), 1 - told[unsold].mean()) >= _NEARLY_ALL:
-        sign = "has a value only when something sold"
+        sign = "has a value" if driver.kind == "price" else "has no plan, and is on"
+        sign += " only when something sold"
     if driver.kind != "flag" and _correlation(past, sales) >= _NEARLY_ALL:
         sign = "moves in step with the sales"
     return sign and (
