@@ -86,17 +86,16 @@ def group_profiles(
 
 
 def _seasonal_factors(values: np.ndarray, year: int) -> np.ndarray:
-    """(series, period of the year): mean sales over their yearly moving average. NaN under a year of age."""
+    """(series, period of the year): mean sales over their trend. NaN where that cannot be told from them."""
     recent = last(values, YEARS_SEEN * year)
-    known = ~np.isnan(recent)
-    length = recent.shape[1]
-    # The average is held flat where it would run off either end.
+    length, changes = recent.shape[1], recent[:, year:] - recent[:, :-year]
+    growth = np.where(ages(changes) >= year / 4, average(changes) / year, np.nan)[:, None]
+    # A yearly moving average, carried on by the growth where it would run off either end.
     means = uniform_filter1d(np.nan_to_num(recent), year, axis=1)
     centres = np.clip(np.arange(length), (length - ages(recent) + year // 2)[:, None], length - year // 2)
-    trend = np.take_along_axis(means, centres, 1)
-    shares = ratio(
-        recent, np.where(known & (trend > 1e-9 * np.abs(means).max(axis=1, keepdims=True)), trend, 0)
-    )
+    level = np.take_along_axis(means, centres, 1)
+    trend = np.maximum(level + growth * (np.arange(length) - centres), level / 3)
+    shares = ratio(recent, np.where(level > 1e-9 * np.abs(means).max(axis=1, keepdims=True), trend, 0))
     factors = average(shares.reshape(len(values), YEARS_SEEN, year), axis=1)
     return ratio(factors, average(factors)[:, None])
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from support.tournaments import assert_same_numbers, hold, panel_of, points, seasonal
 
+from previsa.models.candidates.kinship import group_profiles
 from previsa.models.panel.periods import MONTHLY, QUARTERLY, WEEKLY
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -143,3 +144,9 @@ def test_a_young_series_follows_its_groups_season_and_launch_curve():
         for one in (panel, replace(panel, attributes={"family": groups}))
     )
     assert (grouped < 0.2).all() and (alone > 0.35).all(), (alone, grouped)
+
+
+def test_the_growth_of_a_young_group_is_not_taken_for_its_season():
+    sales = (100 + 10 * np.arange(16)) * np.random.default_rng(0).lognormal(0, 0.03, (12, 16))
+    season, _, _ = group_profiles(sales, np.zeros((12, 1), int), np.ones(12, bool), MONTHLY)
+    np.testing.assert_allclose(season, 1, atol=0.08)
