@@ -23,11 +23,10 @@ Forecast = dict[str, np.ndarray]
 
 def our_forecast(panel: Panel, horizon: int, preset: str = "default", jobs: int = 1) -> Forecast:
     settings = ForecastSettings(horizon=horizon, preset=preset)
-    table = hold_tournament(panel, settings, local_runner(jobs)).forecasts.rename(
-        columns={"forecast": "mean"}
-    )
-    names = ("mean", "lo-80", "hi-80", "lo-95", "hi-95")
-    return {name: table[name].to_numpy().reshape(-1, horizon) for name in names}
+    table = hold_tournament(panel, settings, local_runner(jobs)).forecasts
+    # The point forecast goes by statsforecast's name, as the peer's does.
+    columns = {"mean": "forecast"} | {name: name for name in ("lo-80", "hi-80", "lo-95", "hi-95")}
+    return {name: table[column].to_numpy().reshape(-1, horizon) for name, column in columns.items()}
 
 
 def score(forecast: Forecast, train: Panel, actual: np.ndarray) -> dict[str, float]:
