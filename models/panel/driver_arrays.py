@@ -91,7 +91,7 @@ def _numbers(name: str, tables: list[DriverRows], panel: Panel, edges: pd.Dateti
     listing: list[Form] = ["periods", "ranges"] if rests_at_zero else ["ranges"]
     parts = []
     for cells, listed in timeline.chunks(listing):
-        mean, unlisted = _means(timeline, cells, listed)
+        mean, unlisted = _means(timeline, cells, listed, panel)
         if rests_at_zero:
             mean = _off_unless_told(mean * (1 - unlisted), panel)
         elif len(rows := np.flatnonzero(unlisted.any(axis=1))):
@@ -115,7 +115,7 @@ def _labels(name: str, tables: list[DriverRows], panel: Panel, edges: pd.Datetim
     parts: dict[str, list[np.ndarray]] = {label: [] for label in labels}
     for cells, listed in timeline.chunks(["periods", "ranges"]):
         for code, label in enumerate(labels):
-            mean, unlisted = _means(timeline, np.where(np.isnan(cells), cells, cells == code), listed)
+            mean, unlisted = _means(timeline, np.where(np.isnan(cells), cells, cells == code), listed, panel)
             parts[label].append(_off_unless_told(mean * (1 - unlisted), panel).astype(np.float32))
     flags = {label: np.vstack(parts.pop(label)) for label in labels}
     launched = ~np.isnan(panel.values)
@@ -140,12 +140,15 @@ def _blank_as(off: float, values: np.ndarray, table: DriverRows, panel: Panel) -
     return np.where(np.isnan(values) & sold, np.float32(off), values)
 
 
-def _means(timeline: Timeline, cells: np.ndarray, listed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(series, periods): the mean of the days with a value; and where a list names some of a period's days,
-    the share of them that has none."""
+def _means(
+    timeline: Timeline, cells: np.ndarray, listed: np.ndarray, panel: Panel
+) -> tuple[np.ndarray, np.ndarray]:
+    """(series, periods): the mean of the days with a value; and the share of days that has none, where
+    a list names only some of a period's days or the others are still to come."""
     known, days = timeline.total(~np.isnan(cells)), timeline.total(np.ones(1))
     mean = timeline.total(cells) / np.where(known > 0, known, np.nan)
-    return mean, np.where(timeline.total(listed) > 0, 1 - known / days, 0)
+    to_come = np.arange(known.shape[1]) >= len(panel.periods)
+    return mean, np.where((timeline.total(listed) > 0) | (to_come & (known > 0)), 1 - known / days, 0)
 
 
 def _off_unless_told(values: np.ndarray, panel: Panel) -> np.ndarray:

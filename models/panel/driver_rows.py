@@ -9,6 +9,7 @@ import pandas as pd
 
 from previsa.models.panel.periods import (
     DAY,
+    MONTHLY,
     WEEKLY,
     Frequency,
     infer_grain,
@@ -47,12 +48,21 @@ def spans(dates: pd.Series, grain: Frequency, weekday: int | None = None) -> pd.
     return pd.DataFrame({"from": first, "to": after - DAY.to_numpy()})
 
 
-def grain_of_plan(dates: pd.Series, values: pd.DataFrame, of_sales: Frequency) -> Frequency:
-    """That of the sales, unless the dates show another. A list of Fridays with an offer is not weekly."""
+def grain_of_plan(
+    dates: pd.Series, values: pd.DataFrame, of_sales: Frequency, forecast: Frequency
+) -> Frequency:
+    """That of the forecasts if the dates name its periods, else that of the sales unless they show another.
+
+    A list of Fridays with an offer is not weekly.
+    """
+    days = dates.drop_duplicates().sort_values()
+    for grain in (forecast, MONTHLY) if forecast.months else (forecast,):
+        edges = spans(days, grain, 0)
+        if is_finer(of_sales, grain) and any((edges[side] == days).all() for side in edges):
+            return grain
     grain = infer_grain(dates, of_sales)
     if not is_finer(of_sales, grain):
         return grain
-    days = dates.drop_duplicates().sort_values()
     unbroken = len(days) > 2 and np.median(grain.distance(days[:-1], days[1:])) == 1
     return grain if unbroken and (values.nunique() > 1).any() else of_sales
 

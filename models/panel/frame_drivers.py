@@ -83,7 +83,9 @@ def plan_rows(
         days = pd.DataFrame({"from": first, "to": last})
     else:
         days = spans(
-            first, grain_of_plan(first, values, grain), panel.origin.weekday() if grain == WEEKLY else None
+            first,
+            grain_of_plan(first, values, grain, panel.frequency),
+            panel.origin.weekday() if grain == WEEKLY else None,
         )
     keys = pd.DataFrame({name: as_text(future[name]) for name in by}, future.index)
     table = DriverRows(pd.concat([keys, days, values], axis=1), by, "ranges" if ranged else "periods")

@@ -30,7 +30,9 @@ def days_of_periods(
         days, grain = read.days.dropna(), read.grain
     elif grain == DAILY and len(days):
         by_name = WEEKLY if named & v.WEEK else MONTHLY if named & v.MONTH else None
-        grain = by_name or grain_of_plan(days, values.loc[days.index], usual)
+        grain = by_name or grain_of_plan(
+            days, values.loc[days.index], usual, subjects.habits.frequency or usual
+        )
         days = days - 6 * DAY if grain == WEEKLY and named & v.ENDING else days
     return spans(days, grain, subjects.weekday).reindex(values.index), read.findings
 

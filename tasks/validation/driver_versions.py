@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from previsa.models.panel.driver_rows import covered
+from previsa.models.panel.driver_rows import DriverRows, covered
 from previsa.models.panel.periods import DAY
 from previsa.tasks.reading.driver_values import DriverLoad
 from previsa.tasks.reading.findings import Finding, few, quoted
@@ -14,6 +14,7 @@ from previsa.tasks.storage.ledger.driver_book import driver_posting, said_again
 from previsa.tasks.storage.ledger.entries import DriverPosting
 
 _LATE_PERIODS, _LATE_DAYS = 3, 62  # sales that end longer ago than this are not those of a live workspace
+_FULL_SHARE = 0.9
 
 
 def is_new(load: DriverLoad, ledger: Ledger, in_settings: bool) -> bool:
@@ -52,11 +53,19 @@ def _replaces_from(
     if table.rows.empty:
         return future
     first = table.rows["from"].min()
-    if table.form == "periods" and first > future and (table.rows[table.columns].nunique() > 1).any():
-        return first  # a full calendar, unlike a list of offers, says nothing of the days before it
+    if first > future and _is_full_calendar(table):
+        return first  # unlike a list of offers, it says nothing of the days before it
     pasts = [p.rows[p.rows["from"].between(first, future - DAY)] for p in earlier if p.entry.by == table.by]
     repeated = sum(said_again(rows, table.rows, table.by).sum() for rows in pasts)
     return min(first, future) if replaces_all or 2 * repeated >= sum(map(len, pasts)) > 0 else future
+
+
+def _is_full_calendar(table: DriverRows) -> bool:
+    """Whether each of its series has a row for each of several periods, on offer or not."""
+    rows, periods = table.rows, table.rows["from"].nunique()
+    series = len(rows[table.by].drop_duplicates()) if table.by else 1
+    varies = (rows[table.columns].nunique() > 1).any()
+    return table.form == "periods" and varies and periods > 1 and len(rows) >= _FULL_SHARE * series * periods
 
 
 def _dropped(

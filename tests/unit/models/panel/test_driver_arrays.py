@@ -55,7 +55,16 @@ def test_a_price_is_known_by_its_name():
     assert [name for name in [*prices, "promo", "price_cut", "log_price"] if is_price(name)] == prices
 
 
+def test_the_first_of_a_month_is_the_month_where_days_are_summed_to_months():
+    offer = pd.DataFrame({"promo": [1]})
+    grains = [
+        grain_of_plan(pd.Series(pd.to_datetime([day])), offer, DAILY, forecast)
+        for day, forecast in (("2024-03-01", MONTHLY), ("2024-03-02", MONTHLY), ("2024-03-01", DAILY))
+    ]
+    assert grains == [MONTHLY, DAILY, DAILY]
+
+
 def test_weekly_prices_are_weeks_but_a_list_of_fridays_is_days():
     fridays = pd.Series(pd.date_range("2024-01-05", periods=8, freq="7D"))
-    assert grain_of_plan(fridays, pd.DataFrame({"price": range(8)}), DAILY) == WEEKLY
-    assert grain_of_plan(fridays, pd.DataFrame({"promo": [1] * 8}), DAILY) == DAILY
+    assert grain_of_plan(fridays, pd.DataFrame({"price": range(8)}), DAILY, DAILY) == WEEKLY
+    assert grain_of_plan(fridays, pd.DataFrame({"promo": [1] * 8}), DAILY, DAILY) == DAILY

@@ -77,6 +77,12 @@ def test_a_plan_that_rolls_on_before_the_sales_come_keeps_the_month_between(monk
     assert on(store(files={"plan.csv": offers(6)})) == [4, 6]
 
 
+def test_a_calendar_that_starts_later_keeps_the_months_before_but_a_moved_offer_does_not():
+    store(SALES, {"plan.csv": "sku,month,promo\nA,2023-04,1\n"}, drivers=["promo"])
+    assert on(store(files={"plan.csv": "sku,month,promo\nA,2023-05,1\nB,2023-06,0.5\n"})) == [5]
+    assert on(store(files={"plan.csv": "sku,month,promo\nA,2023-06,0\nA,2023-07,1\n"})) == [5, 7]
+
+
 def test_another_file_adds_to_the_plan_unless_told_to_replace_it():
     store(SALES, {"a.csv": offers(2, 4)}, drivers=["promo"])
     assert on(store(files={"b.csv": offers(5)})) == [2, 4, 5]
@@ -99,6 +105,12 @@ def test_invoice_lines_average_to_days_and_days_to_months():
     lines = lines.assign(price=np.where(morning, 1, 3), promo=np.where(first_ten, "X", ""))
     panel = store(lines, drivers=["price", "promo"]).panel
     assert (values(panel, "price")["A"], values(panel, "promo")["A"]) == ([2, 2], [round(10 / 31, 4), 0])
+
+
+def test_the_days_so_far_do_not_stand_for_a_month_in_progress():
+    lines = invoices("2024-02-01", "2024-04-06", skus=["A"])
+    panel = store(lines.assign(promo=lines["date"] >= "2024-04-01"), drivers=["promo"]).panel
+    assert values(panel, "promo")["A"] == [0, 0, 0.2]
 
 
 def test_a_week_of_one_label_is_still_a_label():
