@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from previsa.models.panel.arrays import ages, average, lagged, median, ratio, windows
+from previsa.models.panel.arrays import ages, average, lagged, last, median, ratio, windows
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.peaks import find_peaks
 from previsa.models.preparation.runs import finest_unit
@@ -83,18 +83,20 @@ def _one_off(
     """Whether nothing like each period's excess happened at the same time of another year or week."""
     excess = values - level
     recurs, compared = np.zeros(excess.shape, bool), np.zeros(excess.shape, bool)
-    # The last periods have neighbours on one side only, and so must their echoes: a season's first
-    # month stands out from the months before it, but not from those around it.
-    rise, newest = values - (lagged(values, 1) + lagged(values, 2)) / 2, np.arange(values.shape[1])[::-1] < 2
-    size = np.minimum(np.abs(excess), 10 * np.fmax(level, deviation))
+    size, direction = np.minimum(np.abs(excess), 10 * np.fmax(level, deviation)), np.sign(excess)
+
+    def is_like(echo: np.ndarray) -> np.ndarray:
+        newest = np.s_[:, -echo.shape[1] :]
+        return (echo * direction[newest] > 0.3 * size[newest]) & (np.abs(echo) > 0.1 * np.abs(excess[newest]))
+
     for lag in _echo_lags(frequency):
-        for echo in (
-            lagged(excess, lag),
-            lagged(excess, -lag),
-            lagged(rise, lag) * np.where(newest, 1, np.nan),
-        ):
-            recurs |= (echo * np.sign(excess) > 0.3 * size) & (np.abs(echo) > 0.1 * np.abs(excess))
+        for echo in (lagged(excess, lag), lagged(excess, -lag)):
+            recurs |= is_like(echo)
             compared |= ~np.isnan(echo)
+        # The last periods have neighbours on one side only, and so must their echoes: a season's first
+        # month stands out from the months before it, but not from those around it.
+        then = last(values, lag + 4)[:, :4]
+        recurs[:, -2:] |= is_like(then[:, 2:] - (then[:, :2] + then[:, 1:3]) / 2)
     return ~recurs & (compared | (excess > (UNCOMPARED_MULTIPLE - 1) * level))
 
 

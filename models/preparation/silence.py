@@ -66,6 +66,8 @@ class Silences:
 
 def find_silences(values: np.ndarray, frequency: Frequency) -> Silences:
     """`values` are not negative. Each row's runs depend on that row alone."""
+    with_zeros = np.flatnonzero((values == 0).any(axis=1))
+    values = values[with_zeros]
     sold, block = values > 0, LEVEL_PERIODS[frequency.name]
     rows, starts, ends = runs((values == 0) & np.logical_or.accumulate(sold, axis=1))
     lengths, ongoing = ends - starts, ends == values.shape[1]
@@ -100,7 +102,7 @@ def find_silences(values: np.ndarray, frequency: Frequency) -> Silences:
     peaks = find_peaks(values[rows[doubted]], frequency)
     in_peaks = (values[rows[doubted]] * peaks.standing > 0).sum(axis=1) >= 0.7 * sales[doubted]
     seasonal[doubted] |= in_peaks & (peaks.belief > 0.5)
-    return Silences(rows, starts, lengths, ongoing, stopped & ~seasonal, noticed, before, after)
+    return Silences(with_zeros[rows], starts, lengths, ongoing, stopped & ~seasonal, noticed, before, after)
 
 
 def _counting_unit(values: np.ndarray) -> np.ndarray:
