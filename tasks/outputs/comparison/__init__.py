@@ -112,5 +112,6 @@ def _groupings(errors: pd.DataFrame, sales: pd.DataFrame, run: Run) -> dict[str,
     keys = [
         name for name in series.select_dtypes("object") if not series[name].equals(series.index.to_series())
     ]
-    groupings = {"unique_id": ids, "period": errors["period"], "abc": ids.map(abc_classes(volumes))}
+    classes = abc_classes(volumes, series.get("unit_value"))
+    groupings = {"unique_id": ids, "period": errors["period"], "abc": ids.map(classes)}
     return groupings | {name: ids.map(series[name]).fillna("") for name in keys if name not in groupings}
