@@ -93,17 +93,16 @@ def override(
     plans: Plans,
     accuracy: pd.DataFrame,
     settings: Settings,
-    further: Mapping[int, Tournament] | None = None,
+    further: Mapping[int, Tournament],
 ) -> FinalForecast:
     """`planned` is the history that the tournaments saw, and `further` has those for orders, by horizon."""
     panel, horizon = planned.panel, tournament.scale.shape[1]
     unsold = set(panel.ids).difference(planned.output.tables["sales"]["unique_id"].unique())
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
-    tournaments = {**(further or {}), horizon: tournament}
+    tournaments = {**further, horizon: tournament}
     adjusted = {steps: _adjust(panel, one, plans, unsold) for steps, one in tournaments.items()}
     (published, warnings), needed = adjusted[horizon], order_horizons(items, panel)
-    needed = np.where(needed > 0, horizon, 0) if further is None else needed
     outlooks = [
         Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps][0].distribution)
         for steps in np.unique(needed[needed > 0]).tolist()

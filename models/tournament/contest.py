@@ -28,6 +28,9 @@ from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.settings.forecasting import ForecastSettings
 
+# The `backtest` frame has only the steps that monitoring reads. All of them would not fit a large panel.
+TABULATED_STEPS = 4
+
 
 def hold_tournament(
     panel: Panel,
@@ -141,7 +144,7 @@ def _leaderboard(panel: Panel, state: TournamentState) -> pd.DataFrame:
 def _backtest(
     panel: Panel, origins: Origins, horizon: int, actual: np.ndarray, paths: np.ndarray, **scales: np.ndarray
 ) -> pd.DataFrame:
-    cells = row, at, step = np.nonzero(~np.isnan(actual - paths)[:, :, :horizon])
+    cells = row, at, step = np.nonzero(~np.isnan(actual - paths)[:, :, : min(horizon, TABULATED_STEPS)])
     return pd.DataFrame(
         {
             "unique_id": panel.ids[row],

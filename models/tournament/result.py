@@ -24,7 +24,7 @@ class Tournament:
     # unique_id, model, status, weight, the backtest errors, failure,
     # selection ("tournament" or "refit"), reason, chosen
     leaderboard: pd.DataFrame
-    # unique_id, origin, ds, step, y, forecast, scale, settled_scale: forecasts from earlier origins
+    # unique_id, origin, ds, step, y, forecast, scale, settled_scale: the first steps from earlier origins
     backtest: pd.DataFrame
     # unique_id, demand_class, level_correction
     series: pd.DataFrame

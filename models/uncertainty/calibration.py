@@ -82,15 +82,18 @@ class Calibration:
         )
         cases = (sample.backtested.paths, spread, spiky, scores, evidence)
         shape = ErrorShape.learn(*(one[known & (kinds == 0)] for one in cases))
-        sums, periods = (np.bincount(kinds[known], one[known], 4) for one in (scores * evidence, evidence))
+        bias = _bias(*(one[known] for one in (kinds, scores, spread, evidence)))
 
-        profile, peers = self._fitted.profile.take((rows, origin, None)), sample.profile.take(np.s_[:, origin])
+        profile, peers = (
+            self._fitted.profile.take((rows, origin, None)),
+            sample.profile.take(np.s_[:, origin]),
+        )
         chance = pooled_chance(profile.spike_chance, profile.age, peers.spike_chance, peers.age)
         backtested = self.backtested
         return _assemble(
             np.nan_to_num(backtested.paths[rows, origin]).clip(0),
             self._fitted.spread[rows, origin].astype(float),
-            (sums / (periods + BIAS_PERIODS))[_kind(profile)],
+            bias[_kind(profile)],
             replace(profile, spike_chance=chance),
             (backtested.return_chance[rows, origin], backtested.return_level[rows, origin]),
             shape,
@@ -100,6 +103,14 @@ class Calibration:
 def _kind(profile: Profile) -> np.ndarray:
     """0 for the series whose errors have a learnt shape. Those of the three other kinds have only a mean."""
     return profile.counted + 2 * profile.sparse
+
+
+def _bias(kinds: np.ndarray, scores: np.ndarray, spread: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+    """(kind,): the sum of errors over that of spreads, which would have made the total of each kind right."""
+    errors, spreads, squares = (np.bincount(kinds, evidence * spread * one, 4) for one in (scores, 1, spread))
+    # Kish's effective number of periods: a few large series are little evidence.
+    periods = ratio(spreads**2, squares, 0)
+    return ratio(errors, spreads, 0) * periods / (periods + BIAS_PERIODS)
 
 
 def _assemble(

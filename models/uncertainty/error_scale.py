@@ -17,7 +17,7 @@ import numpy as np
 
 from previsa.models.panel.arrays import ratio
 from previsa.models.uncertainty.backtested import Backtested
-from previsa.models.uncertainty.profile import CHUNK_SERIES, Profile, profile_of
+from previsa.models.uncertainty.profile import CHUNK_SERIES, OUTAGE, SPIKE, Profile, profile_of
 
 # The coefficient of each feature for regular series and for slow movers, in a panel with no errors to learn
 # from, and how many errors they count for.
@@ -47,6 +47,11 @@ LARGEST_DEVIATIONS = 6.0
 UNSETTLED_PERIODS = 4
 # The spread of a forecast that no sales stand behind, as a share of it.
 UNTRIED_SPREAD = 0.6
+# A regular series' spread is at most this many times its forecast, however noisy its larger past was. It may
+# stay at a share of the latest sales, so that a forecast which runs out keeps an interval.
+WIDEST_SPREAD, LASTING_SHARE = 1.2, 0.2
+# What a peak adds above twice the usual sales has at least this spread, since few like it have been seen.
+PEAK_SPREAD = 0.15
 # A forecast under this share of the usual sales, for a time that never sells, is a closed day or season.
 CLOSED_SHARE = 0.05
 
@@ -56,9 +61,9 @@ class ErrorScale:
 
     def __init__(self, backtested: Backtested, lag: int = 0):
         self.backtested, self.lag = backtested, lag
-        self.profile, self.spiked = profile_of(backtested, lag)
+        self.profile, self.marks = profile_of(backtested, lag)
         rows = backtested.sample
-        self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.spiked[rows], lag)
+        self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.marks[rows], lag)
         self.coefficients = np.array(list(self.sample.regress()))
         expected = self.sample.expected(self.coefficients)
         self.usual = self.sample.usual_sizes(expected)
@@ -80,7 +85,7 @@ class ErrorScale:
         return self.sample.expected(coefficients) * self.sample_own[:, :, None]
 
     def _spread(self, rows: slice) -> np.ndarray:
-        cases = _Cases(self.backtested.take(rows), self.profile.take((rows,)), self.spiked[rows], self.lag)
+        cases = _Cases(self.backtested.take(rows), self.profile.take((rows,)), self.marks[rows], self.lag)
         expected = cases.expected(self.coefficients)
         factor = self.factors[np.arange(len(self.factors)), cases.kind]
         return cases.bounded(expected * (factor * cases.own_correction(expected, self.usual))[:, :, None])
@@ -89,19 +94,22 @@ class ErrorScale:
 class _Cases:
     """The forecasts of some series, as (series, origin, step) arrays."""
 
-    def __init__(self, backtested: Backtested, profile: Profile, spiked: np.ndarray, lag: int):
+    def __init__(self, backtested: Backtested, profile: Profile, marks: np.ndarray, lag: int):
         self.backtested, self.profile, self.kind = backtested, profile, profile.sparse.astype(int)
         self.hindsight = backtested.origins.hindsight(lag)
         self.base, self.features = _features(backtested, profile)
         # Spikes are forecast apart, but a series' first one belongs to the tail that all series share.
-        foreseen = (backtested.origins.actuals(spiked) > 0) & (profile.spike_chance > 0)[:, :, None]
+        marked = backtested.origins.actuals(marks)
+        foreseen = (marked == SPIKE) & (profile.spike_chance > 0)[:, :, None]
         self.errors = np.where(foreseen | ~(self.base > 0), np.nan, backtested.errors())
+        # So do outages, which would otherwise widen both sides of their series' intervals.
+        self.on_sale = np.where(marked == OUTAGE, np.nan, self.errors)
 
     def regress(self) -> Iterator[np.ndarray]:
         """(kind, feature) at each origin, each starting from the one before."""
         prior = np.array(list(PRIOR.values())).T
         order = np.random.default_rng(0).permutation(self.errors.size)
-        order = order[~np.isnan(self.errors.ravel()[order])]
+        order = order[~np.isnan(self.on_sale.ravel()[order])]
         design = np.stack(
             [np.broadcast_to(one, self.errors.shape).ravel()[order] for one in self.features], 1
         )
@@ -155,13 +163,17 @@ class _Cases:
     def bounded(self, spread: np.ndarray) -> np.ndarray:
         """`spread`, but for the forecasts of which the history's noise says nothing."""
         paths, level = np.nan_to_num(self.backtested.paths), self.profile.level[:, :, None]
+        factors, profile = self.backtested.factors, self.profile
+        widest = np.maximum(WIDEST_SPREAD * paths, LASTING_SHARE * profile.latest[:, :, None] * factors)
+        spread = np.where((profile.sparse | profile.counted)[:, :, None], spread, np.minimum(spread, widest))
+        spread = np.maximum(spread, PEAK_SPREAD * (paths - 2 * level * factors))
         never = np.stack([self.backtested.never_sold(at) for at in range(paths.shape[1])], axis=1)
         spread = np.where(never & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread)
         return np.where(self.base > 0, np.nan_to_num(spread), UNTRIED_SPREAD * paths)
 
     def _sums(self, expected: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each power, the (series, origin) sums of known errors over `expected`; and their periods."""
-        sizes = np.minimum(np.abs(ratio(self.errors, expected)), LARGEST_DEVIATIONS).reshape(
+        sizes = np.minimum(np.abs(ratio(self.on_sale, expected)), LARGEST_DEVIATIONS).reshape(
             len(expected), -1
         )
         known, sizes = ~np.isnan(sizes), np.nan_to_num(sizes)

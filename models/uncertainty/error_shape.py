@@ -43,7 +43,9 @@ class ErrorShape:
             table[1, group] = _blend(table[0, group], scores[rest], periods[rest].sum())
         return cls(table)
 
-    def quantiles(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    def quantiles(
+        self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray, levels: np.ndarray
+    ) -> np.ndarray:
         """(forecast, level) of sales, for flat forecasts and `levels` that broadcast to that."""
         knots = self._knots(point, spread, spiky)
         place = np.interp(special.ndtri(levels), NORMAL_SCORES, np.arange(len(LEVELS)))
@@ -61,7 +63,9 @@ class ErrorShape:
     def _knots(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray) -> np.ndarray:
         """Sales at LEVELS, along a new last axis. Between two groups the shape is interpolated."""
         place = _place(point, spread)
-        below, above = (self.table[spiky.astype(int), side(place).astype(int)] for side in (np.floor, np.ceil))
+        below, above = (
+            self.table[spiky.astype(int), side(place).astype(int)] for side in (np.floor, np.ceil)
+        )
         scores = below + (above - below) * (place % 1)[..., None]
         return np.maximum(point[..., None] + spread[..., None] * scores, 0)
 

@@ -53,7 +53,9 @@ def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
     squares = np.nansum((sizes / size[:, None] - 1) ** 2, axis=1) + PRIOR_SPIKES * USUAL_VARIATION**2
     # The mean of a few sizes is itself unsure.
     variance = squares / (count - 1 + PRIOR_SPIKES) * (1 + ratio(np.ones(1), count, 0))
-    return Spikes(found, ratio(count, ages(values), 0), np.nan_to_num(size - 1), np.sqrt(variance))
+    # One that fell on a peak of the season could not be told from it.
+    periods = (found | (~np.isnan(values) & ~(expected > TIMES_EXPECTED * others))).sum(axis=1)
+    return Spikes(found, ratio(count, periods, 0), np.nan_to_num(size - 1), np.sqrt(variance))
 
 
 def pooled_chance(

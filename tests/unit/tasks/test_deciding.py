@@ -21,7 +21,7 @@ from previsa.tasks.override import inherit, override
 from previsa.tasks.planning.plans import Plans, item_table
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
-from previsa.tasks.tournament import look_ahead
+from previsa.tasks.tournament import look_ahead, order_horizons
 
 DECEMBER, JANUARY, FEBRUARY, MARCH = pd.date_range("2022-12-01", periods=4, freq="MS")
 BOUNDS = ["lo-95", "lo-80", "forecast", "hi-80", "hi-95"]
@@ -102,6 +102,23 @@ def test_intervals_never_cross_whatever_the_override(plain, factor):
     overrides = (factor * plain["forecast"].clip(lower=0.1)).reset_index()
     found = numbers(run(plans_of(overrides)))
     assert (np.diff(found[BOUNDS]) >= 0).all() and (found[[*BOUNDS, "quantity"]] >= 0).all(axis=None)
+
+
+def test_an_override_of_one_percent_moves_a_slow_movers_quantity_by_a_unit_at_most(plain):
+    items = [{"unique_id": "slow", "service_level": 0.99}]
+    overrides = (1.01 * plain.loc[["slow"], "forecast"]).reset_index()
+    before, after = (numbers(run(plans_of(rows, items))).loc["slow"] for rows in ((), overrides))
+    assert (before["quantity"] >= 2).all() and (after["quantity"] - before["quantity"]).isin([0, 1]).all()
+    np.testing.assert_allclose(after["mean"], 1.01 * before["mean"], rtol=0.005)
+
+
+def test_an_orders_horizon_depends_on_its_own_lead_time_alone():
+    leads = {"S000": 0, "S001": 10, "S002": 11, "slow": 30, "flat": 900}
+    items = plans_of(items=[{"unique_id": name, "lead_time": lead} for name, lead in leads.items()])
+    found = dict(
+        zip(catalogue().ids, order_horizons(items.items_by_row(catalogue()), catalogue()), strict=True)
+    )
+    assert [found[name] for name in (*leads, "dead")] == [12, 12, 24, 48, 48, 0]
 
 
 def test_a_successor_takes_over_the_demand_as_its_predecessor_is_phased_out(plain):
