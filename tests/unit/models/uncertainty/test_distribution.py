@@ -62,7 +62,7 @@ def test_summed_demand_is_covered_as_asked_for_each_kind_in_one_panel(kind, peri
 @pytest.mark.parametrize("kind", LAWS)
 def test_the_mean_is_that_of_demand_and_of_the_paths(kind):
     found = mixed().take(ROWS[kind])
-    assert found.mean.mean() == pytest.approx(LAWS[kind](np.random.default_rng(1), 10**5).mean(), rel=0.06)
+    assert found.mean.mean() == pytest.approx(sales()[ROWS[kind], -24:].mean(), rel=0.06)
     np.testing.assert_allclose(found.paths().mean(axis=1), found.mean, rtol=0.03)
 
 
