@@ -149,7 +149,7 @@ def test_intervals_cover_what_they_say_and_the_scale_is_the_error():
     assert coverage(actual, table["lo-80"], table["hi-80"]) == pytest.approx(0.8, abs=0.05)
     assert coverage(actual, table["lo-95"], table["hi-95"]) == pytest.approx(0.95, abs=0.025)
     assert ((actual - table["forecast"]) / tournament.scale.ravel()).std() == pytest.approx(1, abs=0.12)
-    np.testing.assert_allclose(tournament.quantiles(np.full(150, 0.9)).ravel(), table["hi-80"])
+    np.testing.assert_allclose(tournament.distribution.quantile(0.9).ravel(), table["hi-80"])
 
 
 class Broken:
