@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from previsa.models.hierarchy.group_sales import group_panel, usual_volumes
+from previsa.models.hierarchy.group_sales import group_effects, group_panel, usual_volumes
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
@@ -34,20 +34,21 @@ LARGEST_LINK = 3.0
 class GroupForecasts:
     hierarchy: Hierarchy
     tournament: Tournament
-    links: np.ndarray  # (group, origin)
+    factors: np.ndarray  # (group, origin, step): the link at each origin, times the members' effects
     established: np.ndarray  # (item, origin)
 
     def at(self, origin: int, means: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The groups' (group, step) means and deviations, given the items'."""
-        young, link = ~self.established[:, origin, None], self.links[:, origin, None]
-        present = origin == self.links.shape[1] - 1
+        young, factor = ~self.established[:, origin, None], self.factors[:, origin, : means.shape[1]]
+        present = origin == self.factors.shape[1] - 1
         own = self.tournament.distribution if present else self.tournament.distribution_at(origin)
         own = own.until(means.shape[1])
-        return link * own.mean + self.hierarchy.members @ (means * young), link * own.scale
+        return factor * own.mean + self.hierarchy.members @ (means * young), factor * own.scale
 
 
 def forecast_groups(
-    panel: Panel,
+    baseline: Panel,
+    items: Tournament,
     hierarchy: Hierarchy,
     settings: ForecastSettings,
     run_batches: BatchRunner,
@@ -57,18 +58,23 @@ def forecast_groups(
     afresh: Collection[str] = (),
     own_models: Sequence[Any] = (),
 ) -> GroupForecasts:
-    """`hierarchy` must be sorted by id. The further arguments are those of `hold_tournament`."""
+    """`baseline` has the items' sales without their effects, and `hierarchy` is sorted by id.
+
+    The further arguments are those of `hold_tournament`.
+    """
+    settings = settings.model_copy(update={"holidays": None})  # they are among the items' effects
     # Sums are smooth, and the quick models did as well on them as the default's, on tourism_large and M5.
     if not (settings.models or own_models):
         settings = settings.model_copy(
             update={"preset": "default" if settings.preset == "thorough" else "fast"}
         )
-    sales, links, established = like_for_like(panel, hierarchy)
+    sales, links, established = like_for_like(baseline, hierarchy)
     tournament = hold_tournament(
         sales, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models
     )
     ends = tournament.origins.lengths - 1
-    return GroupForecasts(hierarchy, tournament, links[:, ends], established[:, ends])
+    factors = links[:, ends, None] * group_effects(baseline, items, hierarchy)
+    return GroupForecasts(hierarchy, tournament, factors, established[:, ends])
 
 
 def like_for_like(panel: Panel, hierarchy: Hierarchy) -> tuple[Panel, np.ndarray, np.ndarray]:

@@ -1,16 +1,33 @@
-"""Each group's sales as a series of its own, with its members' availability and drivers."""
+"""Each group's sales as a series of its own, without its members' promotions, closures and stock-outs.
+
+A group's own history says little about a promotion of one member. So the effects that were learnt for the
+members are divided out of their sales before they are summed, and the group's forecast is multiplied by theirs.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from previsa.models.hierarchy.groups import Hierarchy
-from previsa.models.panel import Driver, Panel
+from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
+from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.backtested import LEAST_FACTOR
 
 # With less of a group's usual volume on the shelf, its demand is unknown, and not scaled up from the rest.
 LEAST_AVAILABLE = 0.5
-CHUNK_PERIODS = 64
+
+
+def without_effects(panel: Panel, tournament: Tournament) -> Panel:
+    """The items' sales over the effects that are known today. A closed period is not available."""
+    learnt = tournament.calibration.backtested.past_factors
+    if not learnt:
+        return panel
+    factors = learnt[-1][:, : len(panel.periods)]
+    is_open = factors >= LEAST_FACTOR
+    available = is_open * (np.float32(1) if panel.available is None else panel.available)
+    values = panel.values * ratio(is_open, factors.astype(float), 0)
+    return replace(panel, values=values, available=None if (available == 1).all() else available, drivers=())
 
 
 def group_panel(panel: Panel, hierarchy: Hierarchy) -> Panel:
@@ -20,15 +37,29 @@ def group_panel(panel: Panel, hierarchy: Hierarchy) -> Panel:
     they are divided by the share of its usual volume that was on the shelf.
     """
     values, available = hierarchy.sum(panel.values), None
-    if panel.available is None and not panel.drivers:
-        return Panel(hierarchy.ids, panel.periods, values, panel.frequency)
-    volumes = usual_volumes(panel)
     if panel.available is not None:
-        missing = np.nan_to_num(_weighted_mean(1 - panel.available, volumes, hierarchy))
-        enough = 1 - missing >= LEAST_AVAILABLE
-        values, available = values / np.where(enough, 1 - missing, 1), np.where(enough, 1.0, 1 - missing)
-    drivers = tuple(_group_driver(driver, volumes, hierarchy) for driver in panel.drivers)
-    return Panel(hierarchy.ids, panel.periods, values, panel.frequency, available, drivers)
+        volumes = usual_volumes(panel)[:, :-1]
+        share = 1 - ratio(hierarchy.sum(volumes * (1 - panel.available)), hierarchy.sum(volumes), 0)
+        share[hierarchy.sum(panel.available * ~np.isnan(panel.values)) == 0] = 0
+        enough = (share >= LEAST_AVAILABLE) | np.isnan(values)
+        values, available = (
+            values / np.where(share >= LEAST_AVAILABLE, share, 1),
+            np.where(enough, 1.0, share),
+        )
+    return Panel(hierarchy.ids, panel.periods, values, panel.frequency, available)
+
+
+def group_effects(baseline: Panel, tournament: Tournament, hierarchy: Hierarchy) -> np.ndarray:
+    """(group, origin, step): the members' effects to come, weighted by their forecasts without them."""
+    backtested, origins = tournament.calibration.backtested, tournament.origins
+    if not backtested.past_factors:
+        return np.broadcast_to(1.0, (len(hierarchy.names), len(origins), origins.steps))
+    volumes, effects = usual_volumes(baseline), []
+    for origin, length in enumerate(origins.lengths):
+        factors, paths = backtested.factors[:, origin], np.nan_to_num(tournament.paths[:, origin])
+        weights = np.where(factors > 0, ratio(paths, factors), volumes[:, length, None])
+        effects.append(ratio(hierarchy.sum(paths), hierarchy.sum(weights), 1))
+    return np.stack(effects, axis=1)
 
 
 def usual_volumes(panel: Panel) -> np.ndarray:
@@ -40,25 +71,3 @@ def usual_volumes(panel: Panel) -> np.ndarray:
         sold, weight = decay * sold + np.nan_to_num(sales), decay * weight + ~np.isnan(sales)
         volumes[:, period + 1] = ratio(sold, weight, 0)
     return volumes
-
-
-def _weighted_mean(values: np.ndarray, volumes: np.ndarray, hierarchy: Hierarchy) -> np.ndarray:
-    """(group, time), over the members whose value is known. The future takes the last volumes."""
-    means = np.empty((len(hierarchy.names), values.shape[1]))
-    for start in range(0, values.shape[1], CHUNK_PERIODS):
-        periods = np.arange(start, min(start + CHUNK_PERIODS, values.shape[1]))
-        part = values[:, periods]
-        weights = np.where(np.isnan(part), 0, volumes[:, np.minimum(periods, volumes.shape[1] - 1)])
-        sums = hierarchy.members @ (weights * np.nan_to_num(part).astype(float))
-        means[:, periods] = ratio(sums, hierarchy.members @ weights)
-    return means
-
-
-def _group_driver(driver: Driver, volumes: np.ndarray, hierarchy: Hierarchy) -> Driver:
-    if len(driver.values) == 1:
-        return driver
-    values = driver.values
-    if driver.kind == "price":
-        # An index: or a dear member's launch would pass for a rise in the group's price.
-        values = ratio(values, ratio(np.nancumsum(values, axis=1), np.cumsum(~np.isnan(values), axis=1)))
-    return replace(driver, values=_weighted_mean(values, volumes, hierarchy))

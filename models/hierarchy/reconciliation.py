@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from previsa.models.hierarchy.accuracy import backtest_accuracy, method_errors
 from previsa.models.hierarchy.group_forecasts import forecast_groups
-from previsa.models.hierarchy.group_sales import group_panel
+from previsa.models.hierarchy.group_sales import group_effects, group_panel, without_effects
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.rehearsal import Rehearsal, rehearse
 from previsa.models.panel import Panel
@@ -59,11 +59,12 @@ def reconcile_forecasts(
     ids, hierarchy = pd.Index(panel.ids), Hierarchy.of(panel, settings.groups)
     heir = ids.get_indexer(ids.map(heirs or {}))
     counted = heir < 0
-    once = hierarchy.among(counted)
+    once, baseline = hierarchy.among(counted), without_effects(panel, tournament)
     groups, distinct = None, once.take(once.distinct())
     if settings.groups and len(distinct.names):
         groups = forecast_groups(
-            panel,
+            baseline,
+            tournament,
             distinct,
             settings,
             run_batches,
@@ -78,7 +79,7 @@ def reconcile_forecasts(
     )
     with threadpool_limits(1):  # threaded sums round differently from run to run
         rehearsal = rehearse(tournament, learnt_from, counted, groups)
-        distribution = _distribution(panel, tournament, learnt_from, rehearsal)
+        distribution = _distribution(baseline, tournament, learnt_from, rehearsal)
     moved = ratio(rehearsal.means, tournament.distribution.mean, 1)
     means = rehearsal.means * np.where(counted[:, None], 1, moved[heir])
     return Reconciliation(
@@ -96,12 +97,15 @@ def reconcile_forecasts(
 
 
 def _distribution(
-    panel: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal
+    baseline: Panel, tournament: Tournament, hierarchy: Hierarchy, rehearsal: Rehearsal
 ) -> Distribution:
     """Learnt from the sums of the members' errors in the backtest, which hold all their dependence."""
-    sales, origins = group_panel(replace(panel, drivers=()), hierarchy), tournament.origins
+    sales, origins = group_panel(baseline, hierarchy), tournament.origins
+    effects = group_effects(baseline, tournament, hierarchy)
     # What was launched after an origin is in the group's sales, but is no error of the forecasts made then.
-    paths = origins.actuals(sales.observed) - rehearsal.errors
-    paths = np.where(np.isnan(paths), rehearsal.paths, np.maximum(paths, 0))
+    paths = origins.actuals(sales.observed) - ratio(rehearsal.errors, effects)
+    paths = np.where(
+        np.isnan(paths), rehearsal.paths / np.where(effects > 0, effects, 1), np.maximum(paths, 0)
+    )
     present = calibrate(sales, origins, paths).at(len(origins) - 1).until(rehearsal.means.shape[1])
     return present.centred(hierarchy.sum(rehearsal.means))

@@ -8,7 +8,6 @@ from previsa import SettingsError
 from previsa.models.hierarchy.group_forecasts import like_for_like
 from previsa.models.hierarchy.group_sales import group_panel
 from previsa.models.hierarchy.groups import Hierarchy
-from previsa.models.panel import Driver
 
 
 def described(values, **columns):
@@ -42,15 +41,6 @@ def test_a_stock_out_of_one_member_is_made_up_for_and_one_of_most_is_unknown():
     panel = replace(panel, available=np.array([[1.0, 1, 0, 1], [1, 1, 1, 0]]))
     total = group_panel(panel, Hierarchy.of(panel, []))
     assert total.observed[0] == pytest.approx([100, 100, 100, np.nan], nan_ok=True)
-
-
-def test_drivers_are_weighted_by_earlier_volume_and_prices_become_an_index():
-    promotion = Driver("promo", "flag", np.array([[0.0, 0, 0, 1], [0, 0, 0, 0]]))
-    price = Driver("price", "price", np.array([[1.0, 1, 1, 1], [np.nan, 90, 90, 90]]))
-    panel = replace(described([[30, 30, 30], [np.nan, 70, 70]]), drivers=(promotion, price))
-    promotion, price = group_panel(panel, Hierarchy.of(panel, [])).drivers
-    assert promotion.values[0, 1:] == pytest.approx([0, 0, 0.3])
-    assert price.values[0, 1:] == pytest.approx(1)
 
 
 def test_a_launch_is_no_growth_and_changes_no_earlier_period():

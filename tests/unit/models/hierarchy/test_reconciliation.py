@@ -8,6 +8,7 @@ from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.methods import METHODS, choose_method
 from previsa.models.hierarchy.reconciliation import reconcile_forecasts
 from previsa.models.hierarchy.totals import totals_table
+from previsa.models.panel import Driver
 from previsa.models.panel.batches import local_runner
 from previsa.settings.forecasting import ForecastSettings
 
@@ -86,6 +87,19 @@ def test_the_backtest_chooses_bottom_up_when_the_groups_forecast_badly():
     assert (
         reconcile_forecasts(panel, tournament, settings, local_runner(), own_models=own).method == "bottom_up"
     )
+
+
+def test_a_planned_promotion_of_one_item_is_not_reconciled_away():
+    random = np.random.default_rng(0)
+    promoted = (random.random((12, 50)) < 0.15) & (np.arange(50) < 24)  # none that the backtest could see
+    promoted[0, 48] = True
+    demand = 100 * np.where(promoted, 4, 1)
+    panel = crossed((demand * random.normal(1, 0.05, demand.shape))[:, :48])
+    panel = replace(panel, drivers=(Driver("promo", "flag", promoted.astype(np.float32)),))
+    tournament, reconciliation = reconciled(panel, groups=["region"], horizon=2, models=["RecentMean"])
+    assert reconciliation.method != "bottom_up"
+    assert tournament.point[0, 0] > 350
+    assert reconciliation.tournament.point == pytest.approx(tournament.point, rel=0.03)
 
 
 def test_a_small_lead_on_little_evidence_does_not_change_the_method():
