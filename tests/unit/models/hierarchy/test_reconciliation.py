@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.tournaments import hold, panel_of
 
+from previsa.models.hierarchy import rehearsal
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.methods import METHODS, choose_method
 from previsa.models.hierarchy.reconciliation import reconcile_forecasts
@@ -39,7 +40,9 @@ def mixed():
     values = random.poisson(random.lognormal(2, 2, (24, 1)) * season).astype(float)
     values[0], values[1], values[2, :-1], values[2, -1] = 0, 500 * (np.arange(48) % 12 > 8), np.nan, 70
     panel = crossed(values)
-    return panel, *reconciled(panel, groups=LEVELS, models=[], preset="fast")
+    with pytest.MonkeyPatch.context() as patch:  # bottom-up would add up with no work at all
+        patch.setattr(rehearsal, "choose_method", lambda errors, periods: "mint_shrink")
+        return panel, *reconciled(panel, groups=LEVELS, models=[], preset="fast")
 
 
 def test_forecasts_add_up_at_every_level_and_are_never_negative(mixed):
