@@ -57,13 +57,21 @@ class Learner:
     periods_needed: int
 
 
-Candidate = Local | Structural | Learner
+@dataclass(frozen=True)
+class Retail:
+    """The learner that sees dates and drivers as well as sales, for regular series."""
+
+    periods_needed: int
+
+
+Candidate = Local | Structural | Learner | Retail
 
 CANDIDATES: dict[str, Candidate] = {
     "Structural": Structural(1),
     "RootStructural": Structural(0.5),
     "LogStructural": Structural(0),
     "LightGBM": Learner(RegularBooster, Family.REGULAR, 800),
+    "RetailLightGBM": Retail(5000),
     "SparseLightGBM": Learner(SparseBooster, Family.SPARSE, 1500),
     "AdjustedNetwork": Learner(AdjustedNetwork, Family.REGULAR, 5000),
     "RawNetwork": Learner(RawNetwork, Family.REGULAR, 10_000),

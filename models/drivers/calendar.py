@@ -1,6 +1,7 @@
 """The calendar as terms: holidays and the trade's moving days, working days, and days of the month."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
-from dateutil.relativedelta import FR, SU, TH, relativedelta
+from dateutil.relativedelta import SU, TH, relativedelta
 
 from previsa.errors import SettingsError, suggest
 from previsa.models.drivers.terms import Term
@@ -39,12 +40,14 @@ _SEASON_HARMONICS = 6
 
 def calendar_terms(periods: pd.DatetimeIndex, frequency: Frequency, region: str | None) -> list[Term]:
     terms = _day_of_month(periods) if frequency.days == 1 else []
-    if not region:
+    if frequency.months and not region:
         return terms
     years = range(periods[0].year - 1, periods[-1].year + 2)
     edges = periods.append(pd.DatetimeIndex([frequency.shift(periods[-1], 1)])).to_numpy("datetime64[D]")
     for name, days in moving_days(region, years).items():
         terms += _around(name, days, _stretches(STRETCHES[name], frequency), edges)
+    if not region:
+        return [replace(term, role="calendar") for term in terms]
     public = public_holidays(region, years)
     days = [day for dates in public.values() for day in dates]
     if frequency.months:
@@ -79,18 +82,22 @@ def public_holidays(region: str, years: range) -> dict[str, list[date]]:
     return {name: days for name, days in named.items() if len(days) > 1}
 
 
-def moving_days(region: str, years: range) -> dict[str, list[date]]:
-    country = region.upper().partition("-")[0]
+def moving_days(region: str | None, years: range) -> dict[str, list[date]]:
+    """With no country, only the two that most of the world's shops share."""
+    country = (region or "").upper().partition("-")[0]
     western = [easter(year, EASTER_WESTERN) for year in years]
+    shared = {
+        "Easter": [easter(year, EASTER_ORTHODOX) for year in years] if country in _ORTHODOX else western,
+        "Black Friday": [date(year, 11, 1) + relativedelta(weekday=TH(4)) + timedelta(1) for year in years],
+    }
+    if not country:
+        return shared
     month, nth = _MOTHERS_DAY.get(country, (5, 2))
     mothers = [
         date(year, month, 1) + relativedelta(day=1 if nth > 0 else 31, weekday=SU(nth)) for year in years
     ]
-    thanksgivings = [date(year, 11, 1) + relativedelta(weekday=TH(4)) for year in years]
-    return {
-        "Easter": [easter(year, EASTER_ORTHODOX) for year in years] if country in _ORTHODOX else western,
+    return shared | {
         "Carnival": [day - timedelta(47) for day in western],
-        "Black Friday": [day + relativedelta(weekday=FR) for day in thanksgivings],
         "Mother's Day": [day - timedelta(21) for day in western] if country in ("GB", "IE") else mothers,
         "Ramadan": _first_days(_calendar("AE", years), "Eid al-Fitr"),
         "Lunar New Year": _first_days(_calendar("SG", years), "Chinese New Year"),

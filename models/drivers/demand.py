@@ -82,6 +82,13 @@ class Demand:
             learnt += [learn_effects(self.panel, first, span, self.region, with_calendar)] * len(block)
         return learnt
 
+    def effects_at(self, origin: int) -> Effects:
+        """For a plain panel, its season alone."""
+        span = self.origins.lengths[-1] + self.origins.steps
+        if self.is_plain:
+            return learn_effects(self.panel, self.origins.lengths[origin], span, None, with_calendar=False)
+        return self.effects[origin]
+
     @cached_property
     def histories(self) -> Histories:
         return Histories(

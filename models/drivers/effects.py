@@ -13,12 +13,13 @@ from previsa.models.drivers.shrinkage import shrink
 from previsa.models.drivers.terms import Plan, Term
 from previsa.models.drivers.yearly import yearly_season
 from previsa.models.panel import Panel
+from previsa.models.panel.arrays import average
 
 # By season length: the periods that a level is averaged over. It must outlast a promotion.
 LEVEL_PERIODS = {4: 5, 7: 35, 12: 9, 52: 13}
 LONGEST_HISTORY = 1100
 # A term's squared t statistic must pass this. Users name drivers for a reason; the calendar offers many.
-CAUTION = {"now": 1.5, "after": 2.0, "holiday": 3.0, "calendar": 3.0, "season": 1.0}
+CAUTION = {"now": 1.5, "after": 2.0, "rivals": 4.0, "holiday": 3.0, "calendar": 3.0, "season": 1.0}
 # A factor under this leaves too little of a period to tell its baseline.
 LEAST_FACTOR = 0.15
 LARGEST_FACTOR = 50.0
@@ -32,7 +33,6 @@ class Effects:
     factor: np.ndarray  # sales over the baseline that the candidates forecast; 0 where nothing sells
     uplift: np.ndarray  # the part of it that is due to drivers' leaving their regular level
     season: np.ndarray  # what is left in the baseline, for filling in unknown periods
-    families: list[np.ndarray]  # for each attribute that groups series, (series,) of codes
     plans: list[Plan]
     terms: list[Term]
     coefficients: np.ndarray  # (series, term)
@@ -46,18 +46,19 @@ def learn_effects(
     frequency, width = panel.frequency, LEVEL_PERIODS[panel.frequency.season_length]
     periods = frequency.periods(panel.periods[0], span)
     plans = [Plan.of(driver, length, span, frequency) for driver in panel.drivers]
+    sales, families = np.maximum(panel.observed[:, :length], 0).astype(np.float32), _families(panel)
+    volumes = np.nan_to_num(average(sales)).astype(float)
     terms = [term for plan in plans for term in plan.terms(frequency)]
+    terms += [term for plan in plans for term in plan.rival_terms(families, volumes, length)]
     terms += calendar_terms(periods, frequency, region) if with_calendar else []
     terms += season_terms(span, frequency)
-    sales = np.maximum(panel.observed[:, :length], 0).astype(np.float32)
     closed = closed_periods(
         sales, _kinds_of_period(plans, terms, periods, with_calendar and frequency.days == 1), span, 3 * width
     )
     sales[closed[:, :length]] = np.nan
     first = max(length - LONGEST_HISTORY, 0)
     caution = np.array([CAUTION[term.role] for term in terms])
-    likelihood = fit_each(sales[:, first:], terms, first, width)
-    families = _families(panel)
+    likelihood = fit_each(sales[:, first:], terms, first, width, families)
     coefficients, errors = shrink(likelihood, families, caution)
 
     def factor_of(*roles: str) -> np.ndarray:
@@ -67,13 +68,14 @@ def learn_effects(
                 total += effect[:, None] * term.values
         return np.exp(np.clip(total, -np.log(LARGEST_FACTOR), np.log(LARGEST_FACTOR)))
 
-    uplift, season = factor_of("now", "after"), factor_of("season")
+    uplift, season = factor_of("now", "after", "rivals"), factor_of("season")
     factor = uplift * factor_of("holiday", "calendar")
-    if frequency.days == 1 and with_calendar:
-        factor *= yearly_season(sales / (factor * season)[:, :length], periods, frequency)
-    elif frequency.days == 7:
-        season = yearly_season(sales / factor[:, :length], periods, frequency)
-    return Effects(factor * ~closed, uplift, season, families, plans, terms, coefficients, errors)
+    if frequency.days and with_calendar:
+        weekdays = season[:, :length] if frequency.days == 1 else 1
+        common, own = yearly_season(sales / (factor[:, :length] * weekdays), periods, frequency)
+        # A week's own peak is too often a promotion that came twice, so the candidates judge it.
+        factor, season = (factor * common * own, season) if frequency.days == 1 else (factor * common, own)
+    return Effects(factor * ~closed, uplift, season, plans, terms, coefficients, errors)
 
 
 def _kinds_of_period(

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from previsa.models.drivers.smoothing import moving_mean, moving_sum, zero_shift
 from previsa.models.drivers.terms import Term
@@ -30,29 +31,45 @@ _CELLS_AT_ONCE = 2_000_000
 class Likelihood:
     information: np.ndarray  # H: (series, term, term)
     score: np.ndarray  # h: (series, term)
-    # (term,): the variance that shocks common to all series leave in a mean effect, however many series.
+    # (1 + attribute, term): the variance that shocks common to the panel, and to a family of each attribute,
+    # leave in its mean effect, however many series it has.
     shared_doubt: np.ndarray
 
 
-def fit_each(sales: np.ndarray, terms: Sequence[Term], first: int, width: int) -> Likelihood:
+def fit_each(
+    sales: np.ndarray, terms: Sequence[Term], first: int, width: int, families: Sequence[np.ndarray]
+) -> Likelihood:
     """`sales` (series, time) is NaN where unknown, and starts at period `first` of the terms."""
     count, length = sales.shape
     information, score = np.zeros((count, len(terms), len(terms)), np.float32), np.zeros((count, len(terms)))
-    residual_sums, term_sums, term_squares = np.zeros((3, length)), np.zeros((len(terms), length)), 0.0
+    residuals, used = np.zeros((2, count, length), np.float32)
+    term_sums, term_squares = np.zeros((len(terms), length)), np.zeros(len(terms))
     for rows in np.array_split(np.arange(count), min(count, sales.size * len(terms) // _CELLS_AT_ONCE + 1)):
         design = np.empty((len(rows), len(terms), length), np.float32)
         for number, term in enumerate(terms):
             design[:, number] = term.values[rows if len(term.values) > 1 else 0, first : first + length]
-        information[rows], score[rows], residuals, used, centred = _fit(sales[rows], design, width)
-        residual_sums += [residuals.sum(axis=0), (residuals**2).sum(axis=0), used.sum(axis=0)]
+        information[rows], score[rows], residuals[rows], used[rows], centred = _fit(
+            sales[rows], design, width
+        )
         term_sums += centred.sum(axis=0)
         term_squares += np.einsum("skt,skt->k", centred, centred)
-    total, squares, series = residual_sums
-    # The mean product of two different series' residuals in one period.
-    shared = max(float(ratio((total**2 - squares).sum(), (series * (series - 1)).sum(), 0)), 0)
-    return Likelihood(
-        information, score, ratio(shared * (term_sums**2).sum(axis=1), np.square(term_squares), 0)
-    )
+    # A term that is the same in all series has only its own periods to average a shared shock over.
+    exposure = ratio((term_sums**2).sum(axis=1), term_squares**2, 0)
+    shocks = [_shared_variance(residuals, used, codes) for codes in (np.zeros(count, int), *families)]
+    return Likelihood(information, score, np.outer(shocks, exposure))
+
+
+def _shared_variance(residuals: np.ndarray, used: np.ndarray, codes: np.ndarray) -> float:
+    """The mean product of two residuals of one period and family."""
+    members = membership(codes)
+    sizes = members @ used
+    products = ((members @ residuals) ** 2).sum() - (residuals**2).sum(dtype=float)
+    return max(float(ratio(products, (sizes * (sizes - 1)).sum(), 0)), 0)
+
+
+def membership(codes: np.ndarray) -> sparse.csr_array:
+    """(family, series) of ones"""
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 def _fit(sales: np.ndarray, design: np.ndarray, width: int) -> tuple[np.ndarray, ...]:

@@ -10,9 +10,8 @@ max(0, 1 - caution / t²) of an effect whose t statistic is t, so a term that ex
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
-from previsa.models.drivers.regression import Likelihood
+from previsa.models.drivers.regression import Likelihood, membership
 
 ROUNDS = 5
 # A series whose own evidence lies this many standard errors from its family's keeps its own effect:
@@ -30,7 +29,7 @@ def shrink(
     information, score = likelihood.information, likelihood.score
     count, terms = score.shape
     own_variance = np.full((count, terms), 0.3**2)
-    members = [sparse.csr_array((np.ones(count), (codes, np.arange(count)))) for codes in families]
+    members = [membership(codes) for codes in families]
     variances = [np.full(terms, 0.1**2) for _ in families]
     offsets = [np.zeros((count, terms)) for _ in families]
     for _ in range(ROUNDS):
@@ -41,13 +40,15 @@ def shrink(
         panel, panel_variance = _panel_effect(
             weight.sum(axis=0),
             (pull - _times(weight, sum(offsets) + 0 * pull)).sum(axis=0),
-            likelihood.shared_doubt,
+            likelihood.shared_doubt[0],
             caution,
         )
         for number, member in enumerate(members):
             rest = pull - _times(weight, panel + sum(offsets) - offsets[number])
             together = (member @ weight.reshape(count, -1)).reshape(-1, terms, terms)
-            offset, variances[number] = _family_effects(together, member @ rest, variances[number])
+            offset, variances[number] = _family_effects(
+                together, member @ rest, variances[number], likelihood.shared_doubt[number + 1]
+            )
             offsets[number] = offset[families[number]]
         prior_mean = panel + sum(offsets) + 0 * pull
         own = _times(covariance, score - _times(information, prior_mean))
@@ -80,11 +81,12 @@ def _panel_effect(
 
 
 def _family_effects(
-    information: np.ndarray, score: np.ndarray, variance: np.ndarray
+    information: np.ndarray, score: np.ndarray, variance: np.ndarray, shared_doubt: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    covariance = _inverse(information, 1 / variance)
+    precision = (1 + shared_doubt * np.diagonal(information, axis1=1, axis2=2)) / variance
+    covariance = _inverse(information, precision)
     effects = _times(covariance, score)
-    determined = 1 - np.diagonal(covariance, axis1=1, axis2=2) / variance
+    determined = 1 - np.diagonal(covariance, axis1=1, axis2=2) * precision
     # The extra one doubts a difference between only two or three families.
     return effects, (effects**2).sum(axis=0) / (determined.sum(axis=0) + 1) + _TINY
 

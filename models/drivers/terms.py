@@ -1,27 +1,31 @@
 """Turns drivers into the terms of a regression: each is 0 when its driver is at its regular level."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from previsa.models.panel import Driver
-from previsa.models.panel.arrays import average, lagged, median
+from previsa.models.panel.arrays import average, lagged, median, ratio
 from previsa.models.panel.periods import Frequency
 
 # Discounts may fill half of all periods, so the regular price lies above the median.
 REGULAR_PRICE_QUANTILE = 0.7
 DIP_DAYS = 3
+# Series whose drivers move together more than this are one offer in several places, not rivals.
+RIVALS_CORRELATION = 0.5
 
 
 @dataclass(frozen=True)
 class Term:
     name: str
-    # "now" is a driver's own effect, and "after", which follows it, that on the next period. "holiday" is the
-    # day itself, and "calendar" any other date. A "season" term keeps the others from taking the credit for
+    # "now" is a driver's own effect, and "after", which follows it, that on the next period. "rivals" is that
+    # of other series' drivers. "holiday" is the day itself, and "calendar" any other date. A "season" term keeps the others from taking the credit for
     # the season, which the candidates model for themselves.
-    role: Literal["now", "after", "holiday", "calendar", "season"]
+    role: Literal["now", "after", "rivals", "holiday", "calendar", "season"]
     values: np.ndarray  # (series or 1, time)
 
 
@@ -68,6 +72,19 @@ class Plan:
         # While a promotion goes on, its earlier periods are part of its uplift.
         after = before * (1 - np.abs(now)) if self.driver.kind == "flag" else before
         return [Term(self.driver.name, "now", now), Term(self.driver.name, "after", after)]
+
+    def rival_terms(self, families: Sequence[np.ndarray], volumes: np.ndarray, length: int) -> Iterator[Term]:
+        """What the others of a series' family do, by their `volumes`: a promotion draws on its neighbours."""
+        own = self.departure
+        for codes in families if len(own) > 1 else []:
+            members = sparse.csr_array((volumes, (codes, np.arange(len(codes)))))
+            others = (members @ own)[codes] - volumes[:, None] * own
+            others = ratio(others, (members.sum(axis=1)[codes] - volumes)[:, None].round(9), 0)
+            past = [side[:, :length] - side[:, :length].mean(axis=1, keepdims=True) for side in (own, others)]
+            if (past[0] * past[1]).sum() < RIVALS_CORRELATION * np.sqrt(
+                np.prod([(side**2).sum() for side in past])
+            ):
+                yield Term(self.driver.name, "rivals", others.astype(np.float32))
 
 
 def padded(values: np.ndarray, span: int) -> np.ndarray:

@@ -18,15 +18,20 @@ from previsa.models.panel.periods import Frequency
 # that is believed of something striking that was seen in one year only.
 BANDS = ((63, 365, 0.0), (7, 35, 0.6), (1, 7, 0.4))
 # Standard errors by which the years' agreement must exceed chance.
-CAUTION = 1.0
+CAUTION = 2.0
 _ROWS_AT_ONCE = 500
+# Only a closure makes it certain that nothing sells.
+_NEXT_TO_NOTHING = 0.001
 
 
 def yearly_season(sales: np.ndarray, periods: pd.DatetimeIndex, frequency: Frequency) -> np.ndarray:
-    """(series, len(periods)) factors. `sales` covers the first of the periods, and is NaN where unknown."""
+    """(2, series, period) factors: the panel's season, and each series' own on top of it.
+
+    `sales` covers the first of the periods, and is NaN where unknown.
+    """
     year, length = 365 // frequency.days, sales.shape[1]
     if length < year * 0.9:
-        return np.ones((len(sales), len(periods)), np.float32)
+        return np.ones((2, len(sales), len(periods)), np.float32)
     # Each week is dated by its middle, and 29 February counts as the 28th.
     middles = periods + pd.Timedelta(days=frequency.days // 2)
     day = middles.dayofyear.to_numpy() - 1 - (middles.is_leap_year & (middles.dayofyear > 59))
@@ -41,11 +46,12 @@ def yearly_season(sales: np.ndarray, periods: pd.DatetimeIndex, frequency: Frequ
     along = np.where(np.isnan(swings), 0, common[:, cells[1]])
     doubt = 16 * np.nan_to_num(average(swings**2)) + 1e-9
     loading = (np.nansum(along * swings, axis=1) + doubt) / ((along**2).sum(axis=1) + doubt)
-    pattern = loading[:, None].clip(0, 3) * common
+    patterns = np.stack([loading[:, None].clip(0, 3) * common] * 2)
     for rows in np.array_split(np.arange(len(sales)), -(-len(sales) // _ROWS_AT_ONCE)):
-        pattern[rows] += _recurring(swings[rows] - pattern[rows][:, cells[1]], cells, frequency)
-    factors = np.maximum((1 + shift) * np.exp(pattern / (1 + shift)) - shift, 0)
-    return factors.astype(np.float32)[:, places]
+        patterns[1, rows] += _recurring(swings[rows] - patterns[0, rows][:, cells[1]], cells, frequency)
+    factors = np.maximum((1 + shift) * np.exp(patterns / (1 + shift)) - shift, _NEXT_TO_NOTHING)
+    factors[1] /= factors[0]
+    return factors.astype(np.float32)[:, :, places]
 
 
 def _recurring(swings: np.ndarray, cells: tuple[np.ndarray, np.ndarray], frequency: Frequency) -> np.ndarray:

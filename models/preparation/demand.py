@@ -14,6 +14,9 @@ from previsa.models.preparation.silence import PART_PERIOD, Silences, fill_stops
 # The cut-offs of Syntetos, Boylan and Croston (2005).
 SPARSE_INTERVAL = 1.32
 ERRATIC_SQUARED_VARIATION = 0.49
+# By the day, most of a shop's ordinary products pass the first cut-off. Only under this many days between sales
+# do they get the candidates for regular series (windows before the scored ones of pasta).
+SLOW_DAYS = 4
 SHORT_PERIODS = 7
 # A first sale of this size after a run of zeros is a launch, not a slow mover's occasional order.
 LAUNCH_UNITS = 20
@@ -66,8 +69,9 @@ def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> Prepa
     varied = average((sizes / average(sizes)[:, None] - 1) ** 2) >= ERRATIC_SQUARED_VARIATION
     short = ages(values) < SHORT_PERIODS
     constant = ~(np.abs(np.diff(last(fitted, recent.shape[1]))) > 0).any(axis=1)
+    slow = sparse & (ages(recent) >= SLOW_DAYS * ages(sizes)) if frequency.days == 1 else sparse
     family = np.select(
-        [dead, short | constant, sparse], [Family.DEAD, Family.PLAIN, Family.SPARSE], Family.REGULAR
+        [dead, short | constant, slow], [Family.DEAD, Family.PLAIN, Family.SPARSE], Family.REGULAR
     )
     demand_class = np.select(
         [dead, short, sparse & varied, sparse, varied],

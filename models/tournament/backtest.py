@@ -5,19 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from previsa.models.candidates import Learner, Local, Structural
+from previsa.models.candidates import Learner, Local, Retail, Structural
 from previsa.models.drivers.demand import Demand
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.panel.origins import CONSECUTIVE
 from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, Trained, blocks_for
 from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.pooling import LearnerJob, StructuralJob, pools
+from previsa.models.tournament.retail_job import RetailJob
 from previsa.models.tournament.state import RETRAIN_SHARE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
 
 BATCH_SECONDS = 2.0
 
-Job = LocalJob | StructuralJob | LearnerJob
+Job = LocalJob | StructuralJob | LearnerJob | RetailJob
 
 
 class Backtest:
@@ -37,7 +38,9 @@ class Backtest:
 
     def pooled_paths(self) -> dict[str, np.ndarray]:
         """These are kept for the next run: to make them again for one series would take the whole panel."""
-        return {entrant.name: self.paths[entrant.name] for entrant in self.entered(Structural, Learner)}
+        return {
+            entrant.name: self.paths[entrant.name] for entrant in self.entered(Structural, Learner, Retail)
+        }
 
     def restore_state(self, state: TournamentState) -> None:
         self.paths.update({name: state.paths[name] for name in self.pooled_paths() if name in state.paths})
@@ -56,6 +59,9 @@ class Backtest:
         if jobs:
             for job, fitted in zip(jobs, run_batches("Tournament", run_job, jobs), strict=True):
                 self._take(job, fitted)
+            for entrant in self.entered(Retail):
+                unsuited = (np.array(entrant.priors)[self.family] == 0) & unknown
+                self.paths[entrant.name][unsuited] = np.nan
             self.paths.update({name: as_kept(paths) for name, paths in self.pooled_paths().items()})
 
     def _take(self, job: Job, fitted: Fitted) -> None:
@@ -76,9 +82,10 @@ class Backtest:
     def _sees_effects(self, entrant: Entrant) -> bool:
         """The other candidates forecast the baseline."""
         candidate = entrant.candidate
-        return isinstance(candidate, Local) and candidate.takes_drivers and bool(self.panel.drivers)
+        takes_drivers = isinstance(candidate, Local) and candidate.takes_drivers and bool(self.panel.drivers)
+        return takes_drivers or isinstance(candidate, Retail)
 
-    def _learner_jobs(self, unknown: np.ndarray) -> Iterator[LearnerJob]:
+    def _learner_jobs(self, unknown: np.ndarray) -> Iterator[LearnerJob | RetailJob]:
         sales, damp = self.demand.histories, self.settings.damp_outliers
         worthwhile = unknown.sum(axis=0) > RETRAIN_SHARE * self.launched.sum(axis=0)
         for block in self.origins.blocks(CONSECUTIVE)[::-1]:
@@ -87,6 +94,12 @@ class Backtest:
                 job = LearnerJob(np.arange(len(needed)), sales, needed, self.origins, damp, entrant)
                 if job.is_feasible():
                     yield replace(job, kept=self.trained.get(entrant.name)) if needed[:, -1].any() else job
+            for entrant in self.entered(Retail) if needed.any() else []:
+                assert isinstance(entrant.candidate, Retail)
+                known = self.panel.observed[:, : self.origins.lengths[block[0]]]
+                if (known > 0).sum() >= entrant.candidate.periods_needed:
+                    effects, kept = self.demand.effects_at(block[0]), self.trained.get(entrant.name)
+                    yield RetailJob(entrant.name, self.panel, effects, needed, self.origins, kept)
 
     def _structural_jobs(self, unknown: np.ndarray) -> Iterator[StructuralJob]:
         entrants, damp = self.entered(Structural), self.settings.damp_outliers

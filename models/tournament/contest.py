@@ -48,7 +48,7 @@ def hold_tournament(
     stretch, their level is corrected too. Nothing kept is used for the series in `afresh`.
     `own_models` join the candidates in `settings.models`.
     """
-    entrants, origins = line_up(settings, own_models), Origins.of(panel, settings.horizon)
+    entrants, origins = line_up(settings, own_models, panel.frequency), Origins.of(panel, settings.horizon)
     is_preset = not (settings.models or own_models or settings.preset in ONE_WINNER)
     demand = Demand(panel, origins, settings.holidays, with_calendar=is_preset)
     history = prepare(demand.baseline, panel.frequency, settings.damp_outliers)

@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 from previsa.errors import SettingsError, suggest
-from previsa.models.candidates import CANDIDATES, Candidate, Classic, Learner, Local
+from previsa.models.candidates import CANDIDATES, Candidate, Classic, Learner, Local, Retail
+from previsa.models.panel.periods import MONTHLY, Frequency
 from previsa.models.preparation.demand import Family
 from previsa.settings.forecasting import ForecastSettings
 
@@ -55,6 +56,12 @@ PRIORS = {
         ("thorough", _THOROUGH, _SPARSE | {"SparseLightGBM": 3.0}),
     )
 }
+# For regular series by the days in a period, in place of the above. Retail sales are skewed, and the networks
+# earned no weight on the windows before the scored ones of Rossmann, pasta, orange juice and VN2.
+RETAIL_PRIORS = {
+    1: {"RetailLightGBM": 5.0, "LogStructural": 1.0},
+    7: {"RetailLightGBM": 3.0, "LogStructural": 2.0, "RootStructural": 0.7},
+}
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,9 @@ class Entrant:
         return self.candidate.parameters if isinstance(self.candidate, Local) else ""
 
 
-def line_up(settings: ForecastSettings, own_models: Sequence[Any] = ()) -> list[Entrant]:
+def line_up(
+    settings: ForecastSettings, own_models: Sequence[Any] = (), frequency: Frequency = MONTHLY
+) -> list[Entrant]:
     """The user's list if there is one, else the preset's. The grid names its own candidates."""
     if settings.models or own_models:
         return _listed(settings, own_models)
@@ -84,6 +93,9 @@ def line_up(settings: ForecastSettings, own_models: Sequence[Any] = ()) -> list[
 
         return [Entrant(name, _classic(name), _ALIVE) for name in CLASSIC]
     priors = PRIORS[settings.preset]
+    if frequency.days:
+        others = priors[Family.REGULAR] if settings.preset == "thorough" else {}
+        priors = priors | {Family.REGULAR: others | RETAIL_PRIORS[frequency.days]}
     names = dict.fromkeys(name for family in Family for name in priors[family])
     return [
         Entrant(name, CANDIDATES[name], tuple(priors[family].get(name, 0.0) for family in Family))
@@ -114,6 +126,8 @@ def _listed(settings: ForecastSettings, own_models: Sequence[Any]) -> list[Entra
 def _even_priors(candidate: Candidate) -> tuple[float, ...]:
     if isinstance(candidate, Local):
         return (1.0,) * len(Family)
+    if isinstance(candidate, Retail):
+        return tuple(float(family == Family.REGULAR) for family in Family)
     suited = [candidate.family] if isinstance(candidate, Learner) else [Family.REGULAR, Family.SPARSE]
     return tuple(float(family in suited) for family in Family)
 
