@@ -18,7 +18,7 @@ def one_lightgbm(panel: Panel, horizon: int) -> np.ndarray:
 
     random, sales = np.random.default_rng(0), _gaps_filled(panel)
     count, length = sales.shape
-    rows, targets = random.integers(count, size=EXAMPLES), random.integers(2 * horizon, length, EXAMPLES)
+    rows, targets = random.integers(count, size=EXAMPLES), random.integers(horizon + 1, length, EXAMPLES)
     features, unit = _describe(panel, sales, rows, targets - random.integers(horizon, size=EXAMPLES), targets)
     target = panel.observed[rows, targets] / unit
     known = np.isfinite(target)

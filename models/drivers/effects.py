@@ -14,6 +14,7 @@ from previsa.models.drivers.terms import Plan, Term
 from previsa.models.drivers.yearly import yearly_season
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import average
+from previsa.models.preparation.demand import atypical_periods
 
 # By season length: the periods that a level is averaged over. It must outlast a promotion.
 LEVEL_PERIODS = {4: 5, 7: 35, 12: 9, 52: 13}
@@ -56,6 +57,8 @@ def learn_effects(
         sales, _kinds_of_period(plans, terms, periods, with_calendar and frequency.days == 1), span, 3 * width
     )
     sales[closed[:, :length]] = np.nan
+    # An outage that nobody flagged, or a launch order, is no effect of its date.
+    sales[atypical_periods(panel.values[:, :length], frequency)] = np.nan
     first = max(length - LONGEST_HISTORY, 0)
     caution = np.array([CAUTION[term.role] for term in terms])
     likelihood = fit_each(sales[:, first:], terms, first, width, families)
