@@ -1,8 +1,7 @@
 """Reconciled forecasts on the last 12 months of public hierarchies, which play no part in them.
 
 python -m benchmarks.totals --data DIR tourism_large
-python -m benchmarks.totals --data DIR m5_monthly [--items N] [--preset NAME]
-python -m benchmarks.totals --data DIR m5_monthly --solver
+python -m benchmarks.totals --data DIR m5_monthly [--items N] [--model NAME] [--peer]
 """
 
 import argparse
@@ -18,7 +17,6 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.hierarchy.groups import Hierarchy
-from previsa.models.hierarchy.methods import METHODS, BaseForecasts
 from previsa.models.hierarchy.reconciliation import Reconciliation, reconcile_forecasts
 from previsa.models.hierarchy.totals import totals_table
 from previsa.models.panel import Panel
@@ -30,6 +28,7 @@ from previsa.settings.forecasting import ForecastSettings
 
 HORIZON = 12
 QUANTILES = [level / 100 for level in range(1, 100)]
+MOST_SERIES_FOR_CRPS = 5000  # or the quantiles would cost more than the forecasts
 KEYS = {"tourism_large": ["region", "purpose"], "m5_monthly": ["item_id", "store_id"]}
 LEVELS = {
     "tourism_large": ["state", "zone", "region", "purpose", "state/purpose", "zone/purpose"],
@@ -61,7 +60,8 @@ def load(name: str, data: Path, items: int | None, back: int) -> tuple[Panel, np
 
 def published(panel: Panel, reconciliation: Reconciliation) -> Forecast:
     final = reconciliation.tournament.distribution
-    totals, items = totals_table(panel, reconciliation, final, QUANTILES), forecast_columns(final, QUANTILES)
+    asked = QUANTILES if len(panel.ids) <= MOST_SERIES_FOR_CRPS else []
+    totals, items = totals_table(panel, reconciliation, final, asked), forecast_columns(final, asked)
     return {
         name: np.concatenate([totals[name], values]).reshape(-1, HORIZON) for name, values in items.items()
     }
@@ -138,40 +138,24 @@ def compare(
     print(pd.concat(scores, axis=1).round(2).to_string())
 
 
-def time_solver(panel: Panel, levels: list[str]) -> None:
-    """One origin's solves. Items are forecast by their last year's mean, and groups by their last year."""
-    hierarchy = Hierarchy.of(panel, levels)
-    sales, count = summed(hierarchy, np.nan_to_num(panel.values)), len(hierarchy.names)
-    means = sales[:, -HORIZON:].copy()
-    means[count:] = means[count:].mean(axis=1, keepdims=True)
-    errors = np.diff(sales[:, -19:])
-    deviations = np.sqrt(np.mean(errors**2, axis=1, keepdims=True)) + 0.1
-    spreads = np.broadcast_to(deviations, means.shape)
-    base = BaseForecasts(hierarchy.members, means, spreads, means[count:] > 0, errors / deviations)
-    print(f"{len(panel.ids):,} series in {count:,} groups")
-    for method in METHODS[1:]:
-        with timed(method):
-            base.reconciled(method)
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panel", choices=LEVELS)
     parser.add_argument("--data", type=Path, required=True, help="Folder with the panel's Parquet file.")
     parser.add_argument("--items", type=int, help="Take only so many items, evenly spread, in every store.")
     parser.add_argument("--preset", default="default")
+    parser.add_argument("--model", action="append", default=[], help="In place of the preset's.")
     parser.add_argument("--back", type=int, default=1, help="Score an earlier year, to tune on: 2 or more.")
     parser.add_argument("--peer", action="store_true", help="Also run hierarchicalforecast, which is dense.")
-    parser.add_argument("--solver", action="store_true", help="Only time the solver, on naive forecasts.")
     arguments = parser.parse_args()
     panel, actual = load(arguments.panel, arguments.data, arguments.items, arguments.back)
-    if arguments.solver:
-        return time_solver(panel, LEVELS[arguments.panel])
-    settings = ForecastSettings(horizon=HORIZON, preset=arguments.preset, groups=LEVELS[arguments.panel])
+    settings = ForecastSettings(
+        horizon=HORIZON, preset=arguments.preset, models=arguments.model, groups=LEVELS[arguments.panel]
+    )
     with timed("the items' tournament"):
         tournament = hold_tournament(panel, settings, local_runner())
-    return compare(panel, actual, tournament, settings, arguments.peer)
+    compare(panel, actual, tournament, settings, arguments.peer)
+    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
 
 if __name__ == "__main__":

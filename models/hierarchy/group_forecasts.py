@@ -9,19 +9,16 @@ the items that exist. So each launch is chain-linked out of its groups' history,
 A forecast is multiplied by the link at its origin, and the members too young to have joined add their own.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.hierarchy.group_sales import group_effects, group_panel, usual_volumes
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
-from previsa.models.panel.batches import BatchRunner
-from previsa.models.tournament import Tournament, hold_tournament
+from previsa.models.tournament import Tournament
 from previsa.settings.forecasting import ForecastSettings
 
 # An item joins its groups after its first periods, which are partial or fill the shelves.
@@ -46,32 +43,20 @@ class GroupForecasts:
         return factor * own.mean + self.hierarchy.members @ (means * young), factor * own.scale
 
 
-def forecast_groups(
-    baseline: Panel,
-    items: Tournament,
-    hierarchy: Hierarchy,
-    settings: ForecastSettings,
-    run_batches: BatchRunner,
-    *,
-    kept: Mapping[str, pd.DataFrame] | None = None,
-    alarmed: Collection[str] = (),
-    afresh: Collection[str] = (),
-    own_models: Sequence[Any] = (),
-) -> GroupForecasts:
-    """`baseline` has the items' sales without their effects, and `hierarchy` is sorted by id.
+def group_settings(settings: ForecastSettings, has_own_models: bool) -> ForecastSettings:
+    """Sums are smooth: the quick models did as well on them as the default's, on tourism_large and M5."""
+    quicker = "default" if settings.preset == "thorough" else "fast"
+    preset = settings.preset if settings.models or has_own_models else quicker
+    # Holidays are among the items' effects.
+    return settings.model_copy(update={"preset": preset, "holidays": None})
 
-    The further arguments are those of `hold_tournament`.
-    """
-    settings = settings.model_copy(update={"holidays": None})  # they are among the items' effects
-    # Sums are smooth, and the quick models did as well on them as the default's, on tourism_large and M5.
-    if not (settings.models or own_models):
-        settings = settings.model_copy(
-            update={"preset": "default" if settings.preset == "thorough" else "fast"}
-        )
+
+def forecast_groups(
+    baseline: Panel, items: Tournament, hierarchy: Hierarchy, hold: Callable[[Panel], Tournament]
+) -> GroupForecasts:
+    """`baseline` has the items' sales without their effects, and `hierarchy` is sorted by id."""
     sales, links, established = like_for_like(baseline, hierarchy)
-    tournament = hold_tournament(
-        sales, settings, run_batches, kept=kept, alarmed=alarmed, afresh=afresh, own_models=own_models
-    )
+    tournament = hold(sales)
     ends = tournament.origins.lengths - 1
     factors = links[:, ends, None] * group_effects(baseline, items, hierarchy)
     return GroupForecasts(hierarchy, tournament, factors, established[:, ends])

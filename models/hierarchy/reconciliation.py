@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from previsa.models.hierarchy.accuracy import backtest_accuracy, method_errors
-from previsa.models.hierarchy.group_forecasts import forecast_groups
+from previsa.models.hierarchy.group_forecasts import forecast_groups, group_settings
 from previsa.models.hierarchy.group_sales import group_effects, group_panel, without_effects
 from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.rehearsal import Rehearsal, rehearse
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.panel.batches import BatchRunner
-from previsa.models.tournament import Tournament
+from previsa.models.tournament import Tournament, hold_tournament
 from previsa.models.uncertainty.calibration import calibrate
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.settings.forecasting import ForecastSettings
@@ -62,16 +63,10 @@ def reconcile_forecasts(
     once, baseline = hierarchy.among(counted), without_effects(panel, tournament)
     groups, distinct = None, once.take(once.distinct())
     if settings.groups and len(distinct.names):
+        rules = group_settings(settings, bool(own_models))
+        hold = partial(hold_tournament, settings=rules, run_batches=run_batches, own_models=own_models)
         groups = forecast_groups(
-            baseline,
-            tournament,
-            distinct,
-            settings,
-            run_batches,
-            kept=kept,
-            alarmed=alarmed,
-            afresh=afresh,
-            own_models=own_models,
+            baseline, tournament, distinct, partial(hold, kept=kept, alarmed=alarmed, afresh=afresh)
         )
     # A group of predecessors alone still needs its intervals.
     learnt_from = replace(
