@@ -1,7 +1,7 @@
 """Each group's sales as a series of its own, without its members' promotions, closures and stock-outs.
 
 A group's own history says little about a promotion of one member. So the effects that were learnt for the
-members are divided out of their sales before they are summed, and the group's forecast is multiplied by theirs.
+members are divided out of their sales before they are summed, and multiplied into the group's forecast.
 """
 
 from dataclasses import replace
