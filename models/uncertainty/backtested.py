@@ -1,5 +1,6 @@
 """Forecasts from several origins beside the sales that followed: all that the distribution is learnt from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from previsa.models.preparation.silence import Returns
 
 # What is pooled is learnt from as many series as have this many forecasts.
 SAMPLED_FORECASTS = 250_000
+CHUNK_SERIES = 1000
 # Dividing by a smaller factor would magnify the noise of a period that is all but closed.
 LEAST_FACTOR = 0.15
 
@@ -56,6 +58,11 @@ class Backtested:
         # Origins share their factors, and so do the copies.
         taken = {key: whole[rows] for key, whole in {id(one): one for one in self.past_factors}.items()}
         return replace(self, **arrays, past_factors=tuple(taken[id(one)] for one in self.past_factors))
+
+    def chunks(self) -> Iterator[tuple[slice, "Backtested"]]:
+        for start in range(0, len(self.ids), CHUNK_SERIES):
+            rows = slice(start, start + CHUNK_SERIES)
+            yield rows, self.take(rows)
 
     def baseline(self, origin: int, periods: slice) -> np.ndarray:
         """Sales without the effects known at an origin. NaN where unknown, closed or not yet begun."""

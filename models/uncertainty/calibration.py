@@ -15,7 +15,7 @@ from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION, Dependenc
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale
 from previsa.models.uncertainty.marginal import LARGEST_COUNT, Marginal
-from previsa.models.uncertainty.profile import Profile
+from previsa.models.uncertainty.profile import Profile, lagged_profile, profile_of
 from previsa.models.uncertainty.error_shape import LARGEST_SCORE, ErrorShape
 from previsa.models.uncertainty.spikes import pooled_chance
 
@@ -24,7 +24,7 @@ SETTLED_FACTOR = 1.5
 # The periods of errors, over all series of a kind, at which their mean is half believed.
 BIAS_PERIODS = 200.0
 # The bounds of a burst's deviation over its mean. Above them the cube that stands for a gamma fails.
-VARIATIONS = (0.1, 1.5)
+VARIATIONS = (0.1, 1.2)
 
 
 def calibrate(panel: Panel, origins: Origins, paths: np.ndarray) -> "Calibration":
@@ -34,7 +34,7 @@ def calibrate(panel: Panel, origins: Origins, paths: np.ndarray) -> "Calibration
 
 class Calibration:
     def __init__(self, backtested: Backtested):
-        self.backtested, self._fitted = backtested, ErrorScale(backtested)
+        self.backtested, self._fitted = backtested, ErrorScale(backtested, *profile_of(backtested))
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -43,7 +43,8 @@ class Calibration:
 
     def settled_scales(self) -> np.ndarray:
         """`scales` without the unsettled periods, for series that are old enough to spare them."""
-        settled = _with_spikes(ErrorScale(self.backtested, UNSETTLED_PERIODS))
+        profile = lagged_profile(self.backtested, self._fitted.profile, UNSETTLED_PERIODS)
+        settled = _with_spikes(ErrorScale(self.backtested, profile, self._fitted.marks, UNSETTLED_PERIODS))
         spared = (self._fitted.profile.age >= 3 * UNSETTLED_PERIODS)[:, :, None] & (settled > 0)
         scales = self.scales
         return np.where(spared, np.clip(settled, scales / SETTLED_FACTOR, scales * SETTLED_FACTOR), scales)
@@ -124,6 +125,8 @@ def _assemble(
     """From (series, step) arrays. `bias` is the mean error of each series' kind, in spreads."""
     silent = ~np.isnan(returns[0])
     counted = profile.counted & (point > 0) & (point < LARGEST_COUNT) & ~silent
+    # A standing order is steadier than any count, whose variance is at least its mean.
+    counted &= profile.sparse | (spread**2 > point / 2)
     lumpy = profile.sparse & (point > 0) & ~counted & ~silent
     centre = np.where(counted | lumpy, np.clip(point + bias * spread, point / 2, point * 2), point)
     kinds, lumps = [counted, silent, lumpy], _lumps(centre, spread, profile)

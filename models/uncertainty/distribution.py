@@ -75,14 +75,14 @@ class Distribution:
 
     def with_mean(self, mean: np.ndarray) -> "Distribution":
         """Moved to another mean. Every path rises with it, and a mean of zero is certain."""
-        lower = self.point * ratio(mean, self.mean, 1)
-        added = (mean > self.mean) & self._vague
-        return replace(self, mean=mean, point=np.where(added, self.point + mean - self.mean, lower))
+        scaled = np.minimum(mean, self._proportional_until)
+        return replace(self, mean=mean, point=self.point * ratio(scaled, self.mean, 1) + (mean - scaled))
 
     def with_point(self, point: np.ndarray, decided: np.ndarray | bool = False) -> "Distribution":
         """Moved to another forecast. Where it is `decided`, even a forecast of zero that stays is certain."""
-        added = (point > self.point) & (self._vague | (self.point == 0))
-        mean = np.where(added, self.mean + point - self.point, self.mean * ratio(point, self.point, 1))
+        scaled = np.minimum(point, self.point * np.where(self.point > 0, ratio(self._proportional_until, self.mean, 1), 0))
+        mean = self.mean * ratio(scaled, self.point, 1) + (point - scaled)
+        mean = np.where(point == self.point, self.mean, mean)
         # A forecast of zero gives no ratio to move by, so a decided number becomes the mean.
         return replace(self, point=point, mean=np.where(decided & (self.point == 0), point, mean))
 
@@ -112,8 +112,8 @@ class Distribution:
         )
 
     @property
-    def _vague(self) -> np.ndarray:
-        return self.marginal.is_vague(self.modelled_mean)
+    def _proportional_until(self) -> np.ndarray:
+        return np.maximum(self.marginal.proportional_until(self.modelled_mean), self.mean)
 
     def _cut(self, index: np.ndarray | tuple) -> "Distribution":
         arrays = (values[index] for values in (self.point, self.mean, self.modelled_mean))

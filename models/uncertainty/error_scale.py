@@ -17,7 +17,7 @@ import numpy as np
 
 from previsa.models.panel.arrays import ratio
 from previsa.models.uncertainty.backtested import Backtested
-from previsa.models.uncertainty.profile import CHUNK_SERIES, OUTAGE, SPIKE, Profile, profile_of
+from previsa.models.uncertainty.profile import OUTAGE, SPIKE, Profile
 
 # The coefficient of each feature for regular series and for slow movers, in a panel with no errors to learn
 # from, and how many errors they count for.
@@ -59,9 +59,8 @@ CLOSED_SHARE = 0.05
 class ErrorScale:
     """Fitted on construction, as if the last `lag` periods before each origin were unknown."""
 
-    def __init__(self, backtested: Backtested, lag: int = 0):
-        self.backtested, self.lag = backtested, lag
-        self.profile, self.marks = profile_of(backtested, lag)
+    def __init__(self, backtested: Backtested, profile: Profile, marks: np.ndarray, lag: int = 0):
+        self.backtested, self.profile, self.marks = backtested, profile, marks
         rows = backtested.sample
         self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.marks[rows], lag)
         self.coefficients = np.array(list(self.sample.regress()))
@@ -71,8 +70,8 @@ class ErrorScale:
         origins = range(len(backtested.origins))
         self.factors = np.array([self.sample.to_root_mean_square(self._refitted(at), at) for at in origins])
         self.spread = np.empty(backtested.paths.shape, np.float32)
-        for start in range(0, len(self.spread), CHUNK_SERIES):
-            self.spread[start : start + CHUNK_SERIES] = self._spread(slice(start, start + CHUNK_SERIES))
+        for part, chunk in backtested.chunks():
+            self.spread[part] = self._spread(_Cases(chunk, profile.take(part), marks[part], lag))
 
     def sample_spread(self, origin: int) -> np.ndarray:
         """The spread of the sample's forecasts from every origin, had they had this origin's regression."""
@@ -84,8 +83,7 @@ class ErrorScale:
         coefficients = np.broadcast_to(self.coefficients[origin], self.coefficients.shape)
         return self.sample.expected(coefficients) * self.sample_own[:, :, None]
 
-    def _spread(self, rows: slice) -> np.ndarray:
-        cases = _Cases(self.backtested.take(rows), self.profile.take((rows,)), self.marks[rows], self.lag)
+    def _spread(self, cases: "_Cases") -> np.ndarray:
         expected = cases.expected(self.coefficients)
         factor = self.factors[np.arange(len(self.factors)), cases.kind]
         return cases.bounded(expected * (factor * cases.own_correction(expected, self.usual))[:, :, None])

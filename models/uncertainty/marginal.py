@@ -17,9 +17,9 @@ from scipy import special
 from previsa.models.panel.arrays import ratio
 from previsa.models.uncertainty.error_shape import ErrorShape
 
-# A forecast of next to nothing says little about the spread around a planner's larger number. So what is
-# added to a forecast has a deviation of at most this share of it.
-WIDEST_VARIATION = 0.5
+# A forecast of next to nothing says little about the spread around a planner's larger number. So what lies
+# beyond this many times a forecast has a deviation of at most this share of it.
+PROPORTIONAL_TIMES, WIDEST_VARIATION = 2.0, 0.5
 # Above this mean whole units are too fine to matter, and counting up to a quantile is slow.
 LARGEST_COUNT = 60.0
 # The least shape of a count's rate, which bounds its tail.
@@ -74,12 +74,14 @@ class Marginal:
         found[raised] += added[raised, None] * _gamma(WIDEST_VARIATION, _rows(levels, raised))
         return found
 
-    def is_vague(self, own_mean: np.ndarray) -> np.ndarray:
-        return self.deviation() >= WIDEST_VARIATION * own_mean
+    def proportional_until(self, own_mean: np.ndarray) -> np.ndarray:
+        """The mean up to which sales are moved by a factor."""
+        vague = self.deviation() >= WIDEST_VARIATION * own_mean
+        return np.where(vague, PROPORTIONAL_TIMES * own_mean, np.inf)
 
     def _parts(self, own_mean: np.ndarray, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The factor on the modelled sales, and the mean of what is added to them."""
-        added = np.where(self.is_vague(own_mean), np.maximum(mean - own_mean, 0), 0)
+        added = np.maximum(mean - self.proportional_until(own_mean), 0)
         return ratio(mean - added, own_mean, 0), added
 
     def _rate_shape(self, mean: np.ndarray) -> np.ndarray:

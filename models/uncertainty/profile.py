@@ -12,7 +12,6 @@ from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.spikes import find_spikes, remembered_periods
 
 SPIKE, OUTAGE = 1, -1
-CHUNK_SERIES = 2000
 SPARSE_ZEROS = 0.25
 # Whole sales that are typically smaller than this are counts.
 FEW_UNITS = 10.0
@@ -25,7 +24,7 @@ class Profile:
     """Every array is (series, origin)."""
 
     level: np.ndarray
-    latest: np.ndarray  # the mean of the last two periods
+    latest: np.ndarray  # the mean of the last few known periods
     plain: np.ndarray  # noise, from the changes between periods
     drift: np.ndarray  # from the changes over a season
     deseasoned: np.ndarray  # from the changes between periods, less those of a season before
@@ -47,31 +46,43 @@ class Profile:
     def counted(self) -> np.ndarray:
         return (self.whole > 0) & (self.size > 0) & (self.size < FEW_UNITS)
 
-    def take(self, index: np.ndarray | tuple) -> "Profile":
+    def take(self, index: np.ndarray | tuple | slice) -> "Profile":
         return Profile(**{name: values[index] for name, values in vars(self).items()})
 
 
-def profile_of(backtested: Backtested, lag: int = 0) -> tuple[Profile, np.ndarray]:
-    """The profile without the last `lag` periods before each origin, and (series, time) SPIKE or OUTAGE marks.
+def profile_of(backtested: Backtested) -> tuple[Profile, np.ndarray]:
+    """The profile, and (series, time) marks of SPIKE or OUTAGE.
 
-    Each period is marked by the first origin that knew it, so later sales change nothing.
+    A period is marked by the first origin that knew it, so later sales change nothing.
     """
-    origins, observed = backtested.origins, backtested.observed
-    columns = np.zeros((len(fields(Profile)), len(observed), len(origins)), np.float32)
-    marks, memory = np.zeros(observed.shape, np.int8), remembered_periods(origins.frequency)
-    lengths = np.maximum(origins.lengths - lag, 1)
-    for start in range(0, len(observed), CHUNK_SERIES):
-        rows = slice(start, start + CHUNK_SERIES)
-        chunk, broken = backtested.take(rows), observed[rows] % 1 > 0
+    lengths = backtested.origins.lengths
+    columns = np.zeros((len(fields(Profile)), len(backtested.ids), len(lengths)), np.float32)
+    marks = np.zeros(backtested.observed.shape, np.int8)
+    for rows, chunk in backtested.chunks():
         for at, (earlier, length) in enumerate(zip([0, *lengths], lengths, strict=False)):
-            first = max(length - memory, 0)
-            values, whole = chunk.baseline(at, slice(first, length)), ~broken[:, :length].any(axis=1)
-            columns[:, rows, at], found = _describe(values, whole, origins.frequency)
-            marks[rows, max(earlier, first) : length] = found[:, max(earlier - first, 0) :]
+            columns[:, rows, at], found = _describe(chunk, at, length)
+            new = min(length - earlier, found.shape[1])
+            marks[rows, length - new : length] = found[:, -new:]
     return Profile(*columns), marks
 
 
-def _describe(values: np.ndarray, whole: np.ndarray, frequency: Frequency) -> tuple[np.ndarray, np.ndarray]:
+def lagged_profile(backtested: Backtested, profile: Profile, lag: int) -> Profile:
+    """Without the last `lag` periods before each origin. Mostly that is an earlier origin's own."""
+    lengths = backtested.origins.lengths
+    wanted = np.maximum(lengths - lag, 1)
+    columns = np.array(list(vars(profile).values()))[:, :, lengths.searchsorted(wanted)]
+    for rows, chunk in backtested.chunks():
+        for at in np.flatnonzero(~np.isin(wanted, lengths)).tolist():
+            columns[:, rows, at] = _describe(chunk, at, wanted[at])[0]
+    return Profile(*columns)
+
+
+def _describe(backtested: Backtested, origin: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """(field of Profile, series) from the first `length` periods, and the marks of the last of them."""
+    frequency = backtested.origins.frequency
+    values = backtested.baseline(origin, slice(max(length - remembered_periods(frequency), 0), length))
+    sold = backtested.observed[:, :length]
+    whole = ~(sold > np.floor(sold)).any(axis=1)
     season, stopped = frequency.season_length, _stopped(values, frequency)
     values = np.where(stopped, np.nan, values)
     span = max(4 * season, 24) if season < 52 else 2 * season
@@ -92,7 +103,7 @@ def _describe(values: np.ndarray, whole: np.ndarray, frequency: Frequency) -> tu
     size = np.sqrt(average(sizes**2))
     columns = [
         level,
-        average(recent[:, -2:]),
+        _recent_mean(recent, 1),
         *np.maximum([plain, drift, deseasoned], 1e-3 * level),
         np.log(np.clip(ratio(far, near, 1), 0.5, 3)),
         ages(values),
@@ -119,7 +130,12 @@ def _typical(values: np.ndarray, season: int) -> np.ndarray:
     sizes = np.abs(values)
     few = ages(values)[:, None] < 10
     ordered = np.sort(np.nan_to_num(sizes), axis=1)
+    # Three times the fifth largest, or the second largest of a few.
     cap = 3 * np.where(few, ordered[:, -2:-1], ordered[:, -5:-4])
     sizes = np.where(cap > 0, np.minimum(sizes, cap), sizes)
-    recency = ~np.isnan(sizes) * 0.5 ** (np.arange(sizes.shape[1])[::-1] / max(season, 12))
-    return np.sqrt(ratio(np.nansum(recency * sizes**2, axis=1), recency.sum(axis=1)))
+    return np.sqrt(_recent_mean(sizes**2, max(season, 12)))
+
+
+def _recent_mean(values: np.ndarray, half_life: int) -> np.ndarray:
+    recency = ~np.isnan(values) * 0.5 ** (np.arange(values.shape[1])[::-1] / half_life)
+    return ratio(np.nansum(recency * values, axis=1), recency.sum(axis=1))

@@ -101,7 +101,9 @@ def test_every_path_rises_smoothly_with_the_forecast_and_zero_is_certain():
     np.testing.assert_array_equal(paths[3], some.paths(400))
     np.testing.assert_allclose(paths[4].mean(axis=1), 1.01 * paths[3].mean(axis=1), rtol=0.03)
     np.testing.assert_allclose(paths[-1].mean(axis=1), moved[-1].mean, rtol=0.03)
-    np.testing.assert_allclose(some.with_mean(moved[5].mean).point, moved[5].point)
+    assert (paths[4] == 0).mean() == pytest.approx((paths[3] == 0).mean(), abs=0.005)
+    for one in moved:
+        np.testing.assert_allclose(some.with_mean(one.mean).point, one.point)
 
 
 def test_the_future_changes_no_earlier_scale_shape_or_path():
