@@ -15,6 +15,7 @@ from previsa.models.uncertainty.distribution import Distribution
 
 # A spreadsheet stores +10% as 0.1. A number this small, and this small a share of the forecast, may be that.
 LARGEST_PERCENTAGE, TINY_SHARE = 2.0, 0.01
+FAR = 3
 NAMES_SHOWN = 5
 CELL = ["unique_id", "ds"]
 
@@ -44,8 +45,8 @@ def spread_overrides(
         return plain, warnings
     own = outcome(plain)
     usual = hierarchy.sum(ended.mean)[wanted["row"], periods.get_indexer(wanted["ds"])]
-    wanted = wanted.assign(total=wanted["forecast"].fillna(usual * (1 + wanted["change"])))
-    _refuse_percentages(panel, wanted[among(wanted, added, CELL)], pd.Series(usual, wanted.index))
+    wanted = wanted.assign(usual=usual, total=wanted["forecast"].fillna(usual * (1 + wanted["change"])))
+    warnings += _check_sizes(panel, wanted[among(wanted, added, CELL)])
     means, reasons = own.mean.copy(), np.full(own.mean.shape, "", object)
     for period, rows in wanted.groupby("ds"):
         step = periods.get_loc(period)
@@ -95,17 +96,21 @@ def _exists(level: str, panel: Panel) -> bool:
     return True
 
 
-def _refuse_percentages(panel: Panel, wanted: pd.DataFrame, usual: pd.Series) -> None:
-    number, usual = wanted["forecast"], usual[wanted.index]
+def _check_sizes(panel: Panel, wanted: pd.DataFrame) -> list[str]:
+    """Refuses a percentage that became a number, and warns of one that may have been meant for an item."""
+    number, usual = wanted["forecast"], wanted["usual"]
     doubtful = (number > 0) & (number <= LARGEST_PERCENTAGE) & (number < TINY_SHARE * usual)
     if doubtful.any():
         row = wanted[doubtful].iloc[0]
         typed = row["forecast"]
         raise DataError(
             f"The override of {row['unique_id']} for {panel.frequency.label(row['ds'])} is {typed:g}, and "
-            f"its forecast {usual[row.name]:,.0f}. A spreadsheet stores {typed:+.0%} as that number.\n"
+            f"its forecast {row['usual']:,.0f}. A spreadsheet stores {typed:+.0%} as that number.\n"
             f"Nothing was published. Type a change as text, as '{typed:+.0%}, or the total itself."
         )
+    far = wanted["unique_id"][(number > 0) & ~number.between(usual / FAR, usual * FAR)]
+    what = f"Overrides set the total of a whole group {FAR} times higher or lower than its forecast"
+    return [f"{what}: {_some(far)}. Check that they were not meant for one item."] if len(far) else []
 
 
 @dataclass(frozen=True)

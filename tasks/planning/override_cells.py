@@ -18,7 +18,8 @@ def with_group_ids(side: SideFile, keys: Sequence[str], levels: Sequence[str]) -
     table = side.table
     parts = [table.find(key) for key in keys]
     groups, naming_groups = _groups(side, levels)
-    if (groups == "").all():
+    # A header alone withdraws every override, whatever kind of rows it was for.
+    if not naming_groups or (len(groups) and (groups == "").all()):
         return side
     # Where only some of the keys are given, a column named like a product is a level, and names no series.
     loose = [name for name in table.columns if name not in naming_groups and product_rank(name) is not None]

@@ -155,6 +155,7 @@ def test_a_percentage_that_a_spreadsheet_made_a_number_is_refused_and_an_unknown
         spread(rows((F1, {"forecast": 0.1})))
     warnings = spread(rows(("[family=F9]", {"forecast": 10}), ("[brand=F1]", {"forecast": 10})))[1]
     assert '"[brand=F1]", "[family=F9]"' in warnings[0]
+    assert "not meant for one item" in spread(rows((F1, {"forecast": 50})))[1][0]
 
 
 def test_abc_classes_rank_by_money_where_there_is_any():

@@ -54,6 +54,7 @@ def brief(overrides):
             "store,family,month,forecast\nN,F1,2024-05,7\n,F1,2024-05,900\n",
             [(FAMILY, 5, 900), ("[store/family=N/F1]", 5, 7)],
         ),
+        ("level,group,ds,forecast\n", []),
         ("product,month,forecast,change\nA,2024-05,7,250\n", [("A", 5, 7)]),
         (
             "level,group,ds,forecast,statistical\ntotal,total,2024-05,5,5\nfamily,F1,2024-05,4,3\n",
