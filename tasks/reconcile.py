@@ -1,6 +1,5 @@
 """The steps that put the series in groups, make their forecasts add up, and sum the totals."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -44,13 +43,13 @@ def assign_groups(
 def reconcile(
     planned: History,
     tournament: Tournament,
-    further: Mapping[int, Tournament],
+    further: dict[int, Tournament],
     plans: Plans,
     monitoring: Monitoring,
     previous: Run | None,
     settings: Settings,
     run_batches: BatchRunner,
-) -> tuple[Reconciliation, Mapping[int, Tournament], Output]:
+) -> tuple[Reconciliation, dict[int, Tournament], Output]:
     """The `further` tournaments, which orders are read from, come back reconciled too."""
     panel = planned.panel
     members = grouping.members_table(Hierarchy.of(panel, settings.groups), panel.ids)

@@ -10,11 +10,14 @@ from previsa.models.hierarchy.reconciliation import Reconciliation
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.panel.intervals import INTERVALS
+from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
 
 # Of members whose errors have never been seen together: half way between independent and alike.
 UNKNOWN_CORRELATION = 0.5
+# A member's errors count in full in its groups' once it has been forecast from this many origins.
+SEEN_ORIGINS = 6
 
 
 def totals_table(
@@ -76,13 +79,22 @@ def _deviations(reconciliation: Reconciliation, final: Distribution) -> np.ndarr
 
     and the same equation gives it back for the new s. r is at most 1. Where members make up for each other,
     r is taken as 0 and their sum keeps its share of the variance that independent ones would have.
+    Members that are too new to have shown in S add their own variance.
     """
     learnt = reconciliation.distribution.scale**2
     apart, together = _variances(reconciliation.learnt_from, reconciliation.tournament.distribution.scale)
     correlation = ratio(learnt - apart, np.maximum(together - apart, 0), UNKNOWN_CORRELATION).clip(0, 1)
     offsetting = np.minimum(ratio(learnt, apart, 1), 1)
     apart, together = _variances(reconciliation.hierarchy, final.scale)
-    return np.sqrt(offsetting * ((1 - correlation) * apart + correlation * together))
+    seen = offsetting * ((1 - correlation) * apart + correlation * together)
+    unseen = reconciliation.hierarchy.sum(_unseen(reconciliation.tournament)[:, None] * final.scale**2)
+    return np.sqrt(np.minimum(seen + unseen, together))
+
+
+def _unseen(tournament: Tournament) -> np.ndarray:
+    """(series,): how far a series is too new for its errors to have shown in those of its groups."""
+    launched = ~np.isnan(tournament.paths[:, :-1, 0][:, -SEEN_ORIGINS:])
+    return ratio((~launched).sum(axis=1), np.array(launched.shape[1]), 0)
 
 
 def _variances(hierarchy: Hierarchy, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

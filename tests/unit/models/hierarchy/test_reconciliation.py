@@ -123,6 +123,15 @@ def test_a_totals_interval_is_as_wide_as_its_members_dependence_makes_it(common)
     assert total["forecast"] == pytest.approx(tournament.distribution.mean[:, 0].sum())
 
 
+def test_a_total_is_no_surer_than_a_member_that_was_just_launched():
+    values = np.random.default_rng(0).normal(1000, 10, (4, 24))
+    values[0, :-1] = np.nan
+    panel = crossed(values)
+    tournament, reconciliation = reconciled(panel, models=["RecentMean"], horizon=1)
+    total, new = table(panel, reconciliation).iloc[0], tournament.forecasts.iloc[0]
+    assert total["hi-95"] - total["lo-95"] > 0.8 * (new["hi-95"] - new["lo-95"])
+
+
 def test_a_totals_interval_follows_what_overrides_leave_of_it():
     random = np.random.default_rng(0)
     panel = crossed(np.vstack([random.normal(1000, 300, (1, 48)), random.normal(1000, 20, (5, 48))]))
