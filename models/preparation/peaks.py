@@ -20,8 +20,8 @@ CONTRASTS = (1.5, 2.2)
 DEVIATIONS = (6, 12)
 # Another year bears a peak out if it has this share of its excess.
 ECHO = 0.3
-# A recurring season is sharp if its top is this many times its median. Set on cosmetics and Tourism.
-SHARP = 3.0
+# A recurring season is sharp if its top is this many times its median. Milder ones are left to the weights.
+SHARP = 4.0
 
 
 @dataclass(frozen=True)
