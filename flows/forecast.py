@@ -54,10 +54,10 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
     with batch_runner(workspace, settings) as run_batches:
         tournament, modelled = forecast(planned, monitoring, previous, settings, run_batches, plans.reshaped)
         further, looked_ahead = look_ahead(planned, plans, monitoring, previous, settings, run_batches)
-        coherent, further, reconciled = reconcile(
+        coherent, coherent_further, reconciled = reconcile(
             planned, tournament, further, plans, monitoring, previous, settings, run_batches
         )
-        final = override(planned, coherent.tournament, plans, monitoring.accuracy, settings, further)
+        final = override(planned, coherent.tournament, plans, monitoring.accuracy, settings, coherent_further)
         decided = decide(planned, coherent.tournament, final, settings, run_batches)
     totals = add_up(
         planned, coherent, final.distribution, modelled.tables["series"], plans, monitoring, settings

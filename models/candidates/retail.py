@@ -46,8 +46,10 @@ class RetailBooster:
     @property
     def signature(self) -> str:
         first = np.zeros(1, int)
-        names = [plan.driver.name for plan in self.effects.plans]
-        return f"features {FEATURE_VERSION}, {self._describe(first, first + 1, first + 1)[0].shape[1]} inputs, {names}"
+        width = self._describe(first, first + 1, first + 1)[0].shape[1]
+        return (
+            f"features {FEATURE_VERSION}, {width} inputs, {[plan.driver.name for plan in self.effects.plans]}"
+        )
 
     def train(self, effort: float) -> bytes:
         import lightgbm
@@ -79,7 +81,7 @@ class RetailBooster:
             )
             sells = base > 0
             if sells.any():
-                base[sells] *= trees.predict(features[sells], num_threads=1).clip(0)
+                base[sells] *= np.maximum(trees.predict(features[sells], num_threads=1), 0)
             parts.append(base)
         return np.concatenate(parts).reshape(len(rows), self.steps)
 

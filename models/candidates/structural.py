@@ -29,6 +29,9 @@ from previsa.models.panel.periods import Frequency
 
 # Points of a Sobol sequence, which is balanced at powers of two. Time and memory grow with it.
 SETTINGS = 256
+# Days and weeks have long windows. A quarter of the settings cost under 1% on earlier windows of pasta,
+# orange juice and VN2, and 2% on Rossmann, where this model has little weight.
+SETTINGS_BY_DAY = 64
 # How many times the other series' seasonal pattern a series may follow.
 LOADINGS = np.array([0.0, 0.5, 1.0, 1.5])
 # By season length. The cost is quadratic in it, and older periods hardly move a forecast.
@@ -68,7 +71,7 @@ def _predict(centred: np.ndarray, pattern: np.ndarray, season: int) -> np.ndarra
     window = centred.shape[1]
     horizon = pattern.shape[1] - window
     whiten, project, log_spread = _factors(window, horizon, season)
-    evidence = np.empty((len(centred), SETTINGS, len(LOADINGS)))
+    evidence = np.empty((len(centred), len(whiten), len(LOADINGS)))
     age, groups = ages(centred), []
     for length in np.unique(age):
         rows = np.flatnonzero(age == length)
@@ -108,7 +111,7 @@ def _posterior(evidence: np.ndarray) -> np.ndarray:
     prior = np.ones(likelihood.shape[1:])
     for _ in range(PRIOR_ROUNDS):
         counts = prior * ((1 / (flat @ prior.ravel())) @ flat).reshape(prior.shape)
-        prior = np.outer(counts.sum(axis=1) + PRIOR_SERIES / SETTINGS, counts.sum(axis=0) + 1)
+        prior = np.outer(counts.sum(axis=1) + PRIOR_SERIES / len(counts), counts.sum(axis=0) + 1)
     return likelihood * prior / (flat @ prior.ravel())[:, None, None]
 
 
@@ -117,10 +120,11 @@ def _factors(window: int, horizon: int, season: int) -> tuple[np.ndarray, np.nda
     """For each setting: L⁻¹ (window, window), K L'⁻¹ (window + horizon, window), log diag(L) (window,)."""
     from scipy.stats import qmc
 
-    whiten = np.empty((SETTINGS, window, window), np.float32)
-    project = np.empty((SETTINGS, window + horizon, window), np.float32)
-    log_spread = np.empty((SETTINGS, window))
-    for number, draw in enumerate(qmc.Sobol(8, seed=0).random(SETTINGS)):
+    settings = SETTINGS_BY_DAY if season in (7, 52) else SETTINGS
+    whiten = np.empty((settings, window, window), np.float32)
+    project = np.empty((settings, window + horizon, window), np.float32)
+    log_spread = np.empty((settings, window))
+    for number, draw in enumerate(qmc.Sobol(8, seed=0).random(settings)):
         whole = covariance(draw, window + horizon, season)
         factor = cholesky(whole[:window, :window], lower=True, check_finite=False)
         inverse = lapack.dtrtri(factor, lower=True)[0]

@@ -99,7 +99,7 @@ def moving_days(region: str | None, years: range) -> dict[str, list[date]]:
     return shared | {
         "Carnival": [day - timedelta(47) for day in western],
         "Mother's Day": [day - timedelta(21) for day in western] if country in ("GB", "IE") else mothers,
-        "Ramadan": _first_days(_calendar("AE", years), "Eid al-Fitr"),
+        "Ramadan": _first_days(_calendar("BH", years), "Eid al-Fitr"),
         "Lunar New Year": _first_days(_calendar("SG", years), "Chinese New Year"),
     }
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -61,8 +62,9 @@ def learn_effects(
     sales[atypical_periods(panel.values[:, :length], frequency)] = np.nan
     first = max(length - LONGEST_HISTORY, 0)
     caution = np.array([CAUTION[term.role] for term in terms])
-    likelihood = fit_each(sales[:, first:], terms, first, width, families)
-    coefficients, errors = shrink(likelihood, families, caution)
+    fit = partial(fit_each, sales[:, first:], terms, first, width, families)
+    # A slow mover's own best fit is wild, and the likelihood around it misleads. So it is taken again.
+    coefficients, errors = shrink(fit(shrink(fit(), families, caution)[0]), families, caution)
 
     def factor_of(*roles: str) -> np.ndarray:
         total = np.zeros((len(sales), span), np.float32)

@@ -20,7 +20,7 @@ from previsa.models.drivers.smoothing import moving_mean, moving_sum, zero_shift
 from previsa.models.drivers.terms import Term
 from previsa.models.panel.arrays import ratio
 
-STEPS = 4
+STEPS = 3
 # The steps need only get near: this prior keeps a series with few periods from straying.
 STEP_PRIOR_DEVIATION = 1.0
 LEAST_NOISE = 0.01
@@ -37,9 +37,17 @@ class Likelihood:
 
 
 def fit_each(
-    sales: np.ndarray, terms: Sequence[Term], first: int, width: int, families: Sequence[np.ndarray]
+    sales: np.ndarray,
+    terms: Sequence[Term],
+    first: int,
+    width: int,
+    families: Sequence[np.ndarray],
+    around: np.ndarray | None = None,
 ) -> Likelihood:
-    """`sales` (series, time) is NaN where unknown, and starts at period `first` of the terms."""
+    """`sales` (series, time) is NaN where unknown, and starts at period `first` of the terms.
+
+    The quadratic is taken `around` some (series, term) effects, or else around each series' own best.
+    """
     count, length = sales.shape
     information, score = np.zeros((count, len(terms), len(terms)), np.float32), np.zeros((count, len(terms)))
     residuals, used = np.zeros((2, count, length), np.float32)
@@ -49,7 +57,7 @@ def fit_each(
         for number, term in enumerate(terms):
             design[:, number] = term.values[rows if len(term.values) > 1 else 0, first : first + length]
         information[rows], score[rows], residuals[rows], used[rows], centred = _fit(
-            sales[rows], design, width
+            sales[rows], design, width, None if around is None else around[rows]
         )
         term_sums += centred.sum(axis=0)
         term_squares += np.einsum("skt,skt->k", centred, centred)
@@ -72,17 +80,23 @@ def membership(codes: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
-def _fit(sales: np.ndarray, design: np.ndarray, width: int) -> tuple[np.ndarray, ...]:
+def _fit(
+    sales: np.ndarray, design: np.ndarray, width: int, around: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
     """H, h, the residuals, the periods used, and the terms less their moving means."""
     sold = np.nan_to_num(sales)
     used = (~np.isnan(sales) & (moving_sum((sold > 0).astype(np.float32), width) > 0.5)).astype(np.float32)
     shift = zero_shift(np.where(used > 0, sales, np.nan))
     nearby = np.maximum(moving_sum(used, width), 0.5)
     centred = (design - moving_sum(design * used[:, None], width) / nearby[:, None]) * used[:, None]
-    beta = np.zeros((*design.shape[:2], 1), np.float32)
+    beta = (np.zeros(design.shape[:2]) if around is None else around)[:, :, None].astype(np.float32)
+    steps = STEPS if around is None else 1
     ridge = np.eye(design.shape[1]) / STEP_PRIOR_DEVIATION**2
     spare = np.maximum(used.sum(axis=1) * (1 - 1 / width), 1)
-    for step in range(STEPS):
+    # However well the terms seem to place a slow mover's few sales, they were partly chance.
+    idle = ratio((used * (sold == 0)).sum(axis=1), (sold > 0).sum(axis=1), 0)
+    least_noise = np.maximum(idle / (1 + shift[:, 0]) ** 2, LEAST_NOISE**2)
+    for step in range(steps):
         factor = np.exp(np.clip((beta.swapaxes(1, 2) @ design)[:, 0], -4, 4))
         level = np.fmax(moving_mean(sold / factor, used, width), 1e-12)
         residuals = np.log((sold / level + shift) / (factor + shift)) * used
@@ -96,7 +110,9 @@ def _fit(sales: np.ndarray, design: np.ndarray, width: int) -> tuple[np.ndarray,
         )
         # Residuals that follow each other are fewer than they seem.
         memory = np.clip(ratio((residuals[:, 1:] * residuals[:, :-1]).sum(axis=1), squares, 0), 0, 0.6)
-        noise = ((squares + 0.1) / (spare - fitted + 1) * (1 + 2 * memory) + LEAST_NOISE**2)[:, None, None]
-        if step < STEPS - 1:
+        noise = np.maximum((squares + 0.1) / (spare - fitted + 1) * (1 + 2 * memory), least_noise)[
+            :, None, None
+        ]
+        if step < steps - 1:
             beta = np.linalg.solve(curvature / noise + ridge, pull / noise).astype(np.float32)
     return curvature / noise, (pull / noise)[:, :, 0], residuals, used, centred

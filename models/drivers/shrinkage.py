@@ -16,9 +16,11 @@ from previsa.models.drivers.regression import Likelihood, membership
 ROUNDS = 5
 # A series whose own evidence lies this many standard errors from its family's keeps its own effect:
 # an Easter egg among a thousand steady products.
-APART_ERRORS = 3.5
+APART_ERRORS = 5.0
 # With few series, their effects are taken to differ by this share of the mean effect.
 USUAL_SPREAD = 0.2
+# Series must differ by this many times their sampling variance, which is understated for skewed sales.
+OWN_CAUTION = 1.5
 _TINY = 1e-8
 
 
@@ -28,7 +30,7 @@ def shrink(
     """The effects and their standard errors, (series, term). Each of `families` is (series,) of codes."""
     information, score = likelihood.information, likelihood.score
     count, terms = score.shape
-    own_variance = np.full((count, terms), 0.3**2)
+    own_variance = np.full((count, terms), 0.1**2)
     members = [membership(codes) for codes in families]
     variances = [np.full(terms, 0.1**2) for _ in families]
     offsets = [np.zeros((count, terms)) for _ in families]
@@ -55,9 +57,8 @@ def shrink(
         doubt = np.diagonal(covariance, axis1=1, axis2=2)
         determined = np.maximum(1 - doubt / own_variance, _TINY)
         apart = (own / determined) ** 2 - APART_ERRORS**2 * doubt / determined
-        usual = ((own**2 * (apart <= 0)).sum(axis=0) + (USUAL_SPREAD * panel) ** 2) / (
-            determined.sum(axis=0) + 1
-        )
+        squares = (own**2 * (apart <= 0)).sum(axis=0) + (USUAL_SPREAD * panel) ** 2
+        usual = squares / (OWN_CAUTION * determined.sum(axis=0) + 1)
         own_variance = np.maximum(usual + _TINY, apart * (determined > 0.05))
     covariance = _inverse(information, 1 / own_variance)
     effects = prior_mean + _times(covariance, score - _times(information, prior_mean))

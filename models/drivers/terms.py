@@ -22,9 +22,9 @@ RIVALS_CORRELATION = 0.5
 @dataclass(frozen=True)
 class Term:
     name: str
-    # "now" is a driver's own effect, and "after", which follows it, that on the next period. "rivals" is that
-    # of other series' drivers. "holiday" is the day itself, and "calendar" any other date. A "season" term keeps the others from taking the credit for
-    # the season, which the candidates model for themselves.
+    # "now" is a driver's own effect; "after", which follows it, that on the next period; and "rivals" that of
+    # other series' drivers. "holiday" is the day itself, and "calendar" any other date. A "season" term keeps
+    # the others from taking the credit for the season, which the candidates model for themselves.
     role: Literal["now", "after", "rivals", "holiday", "calendar", "season"]
     values: np.ndarray  # (series or 1, time)
 

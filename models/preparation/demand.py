@@ -14,8 +14,8 @@ from previsa.models.preparation.silence import PART_PERIOD, Silences, fill_stops
 # The cut-offs of Syntetos, Boylan and Croston (2005).
 SPARSE_INTERVAL = 1.32
 ERRATIC_SQUARED_VARIATION = 0.49
-# By the day, most of a shop's ordinary products pass the first cut-off. Only under this many days between sales
-# do they get the candidates for regular series (windows before the scored ones of pasta).
+# By the day, many of a shop's ordinary products pass the first cut-off. Up to this many days between sales,
+# they get the candidates for regular series (set on windows before the scored ones of pasta).
 SLOW_DAYS = 4
 SHORT_PERIODS = 7
 # A first sale of this size after a run of zeros is a launch, not a slow mover's occasional order.
