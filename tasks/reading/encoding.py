@@ -1,6 +1,7 @@
 """Tells the encoding of a text file."""
 
 import codecs
+import encodings
 import re
 
 from previsa.errors import DataError, SettingsError
@@ -52,7 +53,8 @@ def declared_encoding(opening: bytes) -> str | None:
     found = re.search(
         rb"""(?i)<[^>]*(?:charset|encoding)=["']?((?:windows-|cp|iso-8859-)\d+|shift.jis|gbk|big5)""", opening
     )
-    return found[1].decode() if found and found[1].lower() != b"iso-8859-1" else None
+    name = encodings.normalize_encoding(found[1].decode().lower()) if found else None
+    return name if name and name != "iso_8859_1" and encodings.search_function(name) else None
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -11,6 +11,7 @@ from previsa.tasks.reading.grid import distinct
 from previsa.tasks.reading.keys import combine, product_column
 from previsa.tasks.reading.load import Layout
 from previsa.tasks.reading.pivots import SERIES
+from previsa.tasks.reading.row_words import is_status, is_type
 from previsa.tasks.reading.table import Table
 
 _MOST_KINDS, _ROWS_JUDGED = 40, 5000
@@ -40,6 +41,8 @@ def describes_products(table: Table, layout: Layout, column: str, marked: Sequen
     products, (codes, values) = distinct(table.cells[product])[0], distinct(table.cells[column])
     rows = values.isin(marked).to_numpy(bool)[codes]
     steady = combine([products, codes]).max() == products.max() and (len(values) > 1 or not layout.document)
+    if not (layout.document or is_status(column) or is_type(column)) or v.words(column) & v.PRODUCT:
+        return bool(steady and (not layout.document or rows.sum() > len(np.unique(products[rows]))))
     return bool(steady and rows.sum() >= _TELLING_ROWS * len(np.unique(products[rows])))
 
 

@@ -14,7 +14,7 @@ from previsa.tasks.reading.figures import is_measure, is_running, measure_rank
 from previsa.tasks.reading.filters import conditions
 from previsa.tasks.reading.findings import Finding, listed, quoted
 from previsa.tasks.reading.grid import distinct
-from previsa.tasks.reading.keys import combine
+from previsa.tasks.reading.keys import combine, product_column
 from previsa.tasks.reading.kind_columns import describes_products, key_warning, kind_columns
 from previsa.tasks.reading.load import Layout
 from previsa.tasks.reading.numbers import DASHES
@@ -51,13 +51,17 @@ def _holds_measures(
 ) -> bool:
     drivers = {v.squeeze(name) for name in driver_names(settings)}
     known = [label for label in labels if is_measure(label) or v.squeeze(label) in drivers]
-    sales = any(label and measure_rank(label) is not None for label in labels)
-    if column == MEASURE or (_is_named(column) and (sales or known == labels[:1] == labels)):
+    sales = [label for label in labels if label and measure_rank(label) is not None]
+    # After pandas' melt, "variable" may hold the products, and one may be a "Sales Kit".
+    beside_products = product_column(layout.labels) is not None or set(sales) & set(known)
+    if column == MEASURE or (_is_named(column) and sales and beside_products):
+        return True
+    if v.is_called(column, v.SCENARIO) and known and (len(labels) == 1 or beside_products):
+        return len(labels) == 1 or not describes_products(table, layout, column, known)
+    if _is_named(column) and known == labels:
         return True
     if not known or describes_products(table, layout, column, known):
         return False
-    if _is_named(column):
-        return True
     if len(labels) == 1 or (layout.document and not any(v.words(label) & v.ACTUAL for label in known)):
         return False
     # Units sold on promotion are sales too, unless the rows are flags.
@@ -71,7 +75,9 @@ def _holds_measures(
         ):
             return False
     totals = [label for label in labels if not label or re.fullmatch(v.TOTAL_WORD, v.fold(label))]
-    return len({*known, *totals}) == len(labels)
+    unknown = set(labels) - {*known, *totals}
+    others = [label for label in known if v.words(label) & (v.MONEY | v.PLAN | v.PRICE)]
+    return not unknown or bool(len(unknown) < len(known) and set(sales) & set(known) and others)
 
 
 def _sales_labels(

@@ -153,18 +153,20 @@ def _has_date_column(table: Table, dated: set[str]) -> bool:
 def _parts_of_years(table: Table, texts: dict[str, str]) -> dict[str, str]:
     """Months, or numbered periods, whose year is in a column of its own or in the row above."""
     months = {column: re.sub(r"^[\d. -]+", "", text) for column, text in texts.items() if month_number(text)}
-    if len(set(months.values())) < 2:
-        return _numbered_periods(table, texts)
-    if _year_column(table):
-        return months
+    numbered = len(set(months.values())) < 2
+    parts = _numbered_periods(table, texts) if numbered else months
+    if not parts or _year_column(table):
+        return parts
     titles = _YEAR_ABOVE.findall(" ".join(table.above.values()))
     year = titles[0] if len(titles) == 1 else None
     by_year: dict[str, dict[str, int]] = {}
     for column in table.columns:
         if found := _YEAR_ABOVE.search(table.above.get(column, "")):
             year = found[0]
-        if column in months:
-            by_year.setdefault(year or "", {})[column] = month_number(months[column]) or 0
+        if column in parts:
+            by_year.setdefault(year or "", {})[column] = month_number(parts[column]) or 0
+    if numbered:
+        return {column: f"{year}-{parts[column]}" for year, each in by_year.items() for column in each}
     dated: dict[str, str] = {}
     for year, numbers in by_year.items():
         # Where the measure is the upper heading, the months come again for each.
@@ -182,13 +184,15 @@ def _parts_of_years(table: Table, texts: dict[str, str]) -> dict[str, str]:
 
 
 def _numbered_periods(table: Table, texts: dict[str, str]) -> dict[str, str]:
-    """Headings 1 to 12, or such as P1, beside a column of years; unless the periods have a column too."""
-    year = _year_column(table)
-    if not year or any(is_calendar_name(column) for column in table.columns if column != year):
+    """Headings 1 to 12, or such as P1, with years beside or above; unless the periods have a column too."""
+    year, above = _year_column(table), [text for text in table.above.values() if read_year(text)]
+    if not (year or above) or any(is_calendar_name(column) for column in table.columns if column != year):
         return {}
     lettered = {column: text for column, text in texts.items() if _PART_OF_YEAR.fullmatch(text)}
     finer = {column: text for column, text in lettered.items() if text[0] not in "qQtT"}
     numbers = {column: text for column, text in texts.items() if text.isdecimal()}
+    if not year:
+        return numbers if len(numbers) > 2 and max(map(int, numbers.values())) <= 13 else finer or lettered
     if {int(text) for text in numbers.values()} in (set(range(1, 13)), set(range(1, 14))):
         return {column: "P" * is_fiscal(year) + text for column, text in numbers.items()}
     return (finer or lettered) if len(lettered) > 2 else {}

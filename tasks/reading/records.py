@@ -67,14 +67,26 @@ def _unwrap(document: Any) -> list[Any]:
     if not isinstance(document, dict):
         return document if isinstance(document, list) else []
     parts = list(document.values())
-    inner = [value for part in parts for value in (part.values() if isinstance(part, dict) else [part])]
-    if tables := list(filter(_is_table, parts)) or list(filter(_is_table, inner)):
-        return max(tables, key=len)
+    tables = {key: part for key, part in document.items() if _is_table(part)}
+    if tables and any(v.product_rank(key) in (0, 1, 2, 3) for key in document.keys() - tables):
+        return [document]
+    if tables:
+        fields = set(max(tables.values(), key=len)[0])
+        alike = {key: table for key, table in tables.items() if set(table[0]) == fields}
+        # Several lists of one kind are a product's each, or a year's.
+        name = {} if len(alike) == 1 else {key: {"key": key} for key in alike}
+        return [
+            name.get(key, {}) | row if isinstance(row, dict) else row for key in alike for row in alike[key]
+        ]
+    wrappers = [part for part in parts if isinstance(part, dict) and any(map(_is_table, part.values()))]
+    if len(wrappers) == 1:
+        return _unwrap(wrappers[0])
     if parts and all(isinstance(part, list) and len(part) == len(parts[0]) for part in parts):
         return [dict(zip(document, row, strict=True)) for row in zip(*parts, strict=True)]
     if parts and all(isinstance(part, dict) for part in parts):
         if not any(map(v.is_column_name, document)):  # by index, then column
-            return parts
+            counted = list(document) == [str(number) for number in range(len(parts))]
+            return parts if counted else [{"key": key} | part for key, part in document.items()]
         index = dict.fromkeys(chain(*parts))
         return [{column: cells.get(row) for column, cells in document.items()} for row in index]
     return [document]
@@ -101,11 +113,14 @@ def _flatten(record: Record, prefix: str) -> list[Record]:
             flat |= dict(_fields(value, f"{prefix}{key}."))
         elif not isinstance(value, list):
             flat[prefix + key] = value
-        elif _is_table(value) and any(v.words(field) & (v.UNITS | v.SALES) for field in value[0]):
+        elif _is_table(value) and any(
+            v.words(field) & (v.UNITS | v.SALES | {"target"}) for field in value[0]
+        ):
             lines[key] = value
     if not lines:
         return [flat]
-    key = next(iter(lines))
+    # Refunds and shipments have quantities too.
+    key = next((each for each in lines if v.words(each) & {"line", "lines", "items"}), next(iter(lines)))
     inner = (line for line in lines[key] if isinstance(line, dict))
     return [flat | row for line in inner for row in _flatten(line, f"{prefix}{key}.")]
 

@@ -53,7 +53,7 @@ def sort_rows(
     table: Table, layout: Layout, y: np.ndarray, single_sales: bool, settings: InputSettings
 ) -> RowKinds:
     found = RowKinds(y.copy(), np.zeros(len(y), bool))
-    marks = list(_marks(table, layout, settings, found.findings))
+    marks = list(_marks(table, layout, single_sales, settings, found.findings))
     found.columns = list(
         dict.fromkeys(mark.column for mark in marks if mark.kind not in (Kind.SALE, Kind.ORDER))
     )
@@ -121,7 +121,9 @@ def _require_sign(table: Table, mark: Mark, signed: np.ndarray) -> None:
         )
 
 
-def _marks(table: Table, layout: Layout, settings: InputSettings, findings: list[Finding]) -> Iterator[Mark]:
+def _marks(
+    table: Table, layout: Layout, single_sales: bool, settings: InputSettings, findings: list[Finding]
+) -> Iterator[Mark]:
     told = conditions(table, settings.where)
     chosen = {condition.column for condition in told if condition.keeps}
     spare = [
@@ -129,7 +131,7 @@ def _marks(table: Table, layout: Layout, settings: InputSettings, findings: list
     ]
     flags = {column: kind for column in spare if column != layout.quantity and (kind := flag_kind(column))}
     for column, kind in flags.items():
-        if (rows := _flagged(table, layout, column, kind)) is not None and rows.any():
+        if (rows := _flagged(table, layout, column, kind, single_sales)) is not None and rows.any():
             yield Mark(column, column, kind, rows)
     for column in kind_columns(table, layout, [column for column in table.columns if column not in flags]):
         named = is_status(column) or is_type(column)
@@ -195,10 +197,12 @@ def _by_document(table: Table, layout: Layout, column: str) -> tuple[np.ndarray,
     return codes if of_lines or heads < 2 else codes[firsts], values
 
 
-def _flagged(table: Table, layout: Layout, column: str, kind: Kind) -> np.ndarray | None:
+def _flagged(table: Table, layout: Layout, column: str, kind: Kind, single_sales: bool) -> np.ndarray | None:
     """None unless the column holds yes and no, or the dates of cancellations."""
     codes, values = _by_document(table, layout, column)
-    counted = v.squeeze(column).endswith(("s", "retouren")) and holds_numbers(table.cells[column])
+    # Beside totals, 0 and 1 under "Returned" count units.
+    plural = v.squeeze(column).endswith(("s", "retouren"))
+    counted = (plural or not (single_sales or v.words(column) & {"is", "flag"})) and "1" in list(values[:50])
     answers = [says_yes(text) for text in values[:50]]
     if None not in answers and not counted:
         return np.array(answers, bool)[codes]
@@ -216,7 +220,10 @@ def _credited(table: Table, layout: Layout, y: np.ndarray) -> np.ndarray:
     amounts = [
         column
         for column in table.columns
-        if column != layout.quantity and v.words(column) & (v.MONEY | {"total"}) and v.words(column) <= plain
+        if column != layout.quantity
+        and column not in layout.labels
+        and v.words(column) & (v.MONEY | v.SALES | {"total"})
+        and v.words(column) <= plain
     ]
     if not amounts or (y < 0).any():
         return credited

@@ -19,6 +19,8 @@ _RISING_SHARE, _LEAST_RISING_SHARE = 0.95, 0.75
 _LEAST_STEPS = 9
 # A year's first period has 1/12 of the year before, or 1/4 by quarters. A season's peak falls less far.
 _RESTART = {1: 0.2, 3: 0.4}
+# After n periods, a running total is about n times its first.
+_PILING, _LEAST_PILING = (0.6, 2.0), 3
 _ADVICE = (
     "Give --year-to-date to take their differences, or --no-year-to-date if they are each period's sales."
 )
@@ -44,14 +46,17 @@ def without_running_totals(load: Load, settings: InputSettings) -> Load:
     if month:
         raise DataError(
             f"{load.name} seems to hold year-to-date figures: they rise through each year, "
-            "and start again in "
-            f"{pd.Timestamp(2000, month, 1):%B}. {_ADVICE}"
+            f"and start again in {pd.Timestamp(2000, month, 1):%B}. {_ADVICE}"
         )
     # Without a second year, a launch looks the same. It is rare for several series at once.
     series = within.groupby("unique_id", observed=True)
-    piling = series["y"].last() >= 0.6 * (series.size() + 1) * series["before"].first()
-    likely = len(piling) > 1 and series.size().median() >= 4 and piling.mean() > 0.8
-    summary = "the series only ever rise, as year-to-date figures do. If they are, give --year-to-date."
+    times = series["y"].last() / series["before"].first() / (series.size() + 1)
+    piling = times.between(*_PILING) & (series.size() >= _LEAST_STEPS // 2)
+    likely = piling.mean() > 0.8
+    one_year = load.first.month == 1 and load.first.year == load.rows["ds"].max().year
+    if likely and one_year and piling.sum() >= _LEAST_PILING:
+        raise DataError(f"{load.name} seems to hold year-to-date figures: all its series pile up. {_ADVICE}")
+    summary = "the sales only ever rise, as year-to-date figures do. If they are, give --year-to-date."
     return replace(load, table=load.table.noting(Finding("year_to_date", "warning", int(likely), summary)))
 
 

@@ -39,13 +39,14 @@ _UNITS = {
 }
 _NAMES = {spelling: name for name, spellings in _UNITS.items() for spelling in spellings.split()}
 _PACKS = (CASE, "carton", "box", "pack", "bundle")
+_INITIALS = {"g", "tonne", "litre", "metre"}  # a branch may be called MT
 _SURE_COLUMN = v.word_set(
     "uom um udm uofm unitofmeasure unitofmeasurecode unitmeasure unitsofmeasure salesunit salesuom baseunit "
     "unidadedemedida unidademedida unidaddemedida unidadmedida unitedemesure unitedevente mengeneinheit me "
     "verkaufseinheit verkaufsmengeneinheit einheit vrkme meins ucom d2um productuom"
 )
 # A "unit" may be one of the business too, so these need a value that we know.
-_LIKELY_COLUMN = v.word_set("unit units un und unid unidade unidad unite embalagem empaque packaging measure")
+_LIKELY_COLUMN = v.word_set("unit units un und unid unidade unidad unite")
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,8 @@ def told_returns(labels: Sequence[str], units: Sequence[str]) -> list[str]:
 def find_unit_column(table: Table, layout: Layout, units: Sequence[str]) -> str | None:
     told = {unit for unit, size in told_sizes(units).items() if size.number != -1}
     ranks = {}
+    # A quantity in base units is not in the unit that was sold.
+    based = "base" in v.words(layout.quantity)
     for column in kind_columns(table, layout, layout.labels):
         labels = [label for label in table.cells[column].unique() if label]
         known = {unit_name(label) for label in labels if unit_name(label) in _UNITS}
@@ -105,7 +108,14 @@ def find_unit_column(table: Table, layout: Layout, units: Sequence[str]) -> str 
         sure = named and not v.is_called(column, _LIKELY_COLUMN)
         # Sizes are S, M and L, so an unnamed column must have single units and a pack.
         evident = SINGLE in known and known & {*_PACKS, "pallet", "dozen"} and len(known) >= len(labels) / 2
-        if sure or is_told or (named and known) or (evident and not v.words(column) & v.GROUP - v.TYPE):
+        if based and "base" not in v.words(column):
+            continue
+        if (
+            sure
+            or is_told
+            or (named and (known - _INITIALS or 0 < len(known) == len(labels)))
+            or (evident and not v.words(column) & v.GROUP - v.TYPE)
+        ):
             # A base unit stands beside the one that was sold in.
             ranks[column] = (
                 not named,
@@ -145,7 +155,8 @@ def to_single_units(
             f"{table.name}: {listed(list(unknown['unique_id'].unique()))} sold in units of measure that "
             f"cannot be added up: {listed(list(sold['label'][mixed | lacking].unique()))}. "
             f"Say how many single units each holds: {flags}.\n"
-            "Where that differs by item, put a column of the --items file in place of N."
+            "Where that differs by item, put a column of the --items file in place of N. "
+            f"Or keep them apart with --key, or leave some out with --where."
         )
     y = rows["y"].to_numpy().copy()
     y[counted] *= sold["size"].fillna(1).to_numpy()[pair_of_row]

@@ -75,10 +75,10 @@ TYPE = word_set(
     "type tipo typ art kind nature natureza operacao operacion operation movimento movimiento mouvement "
     "movement vorgang transaction transacao transaccion document documento beleg fkart fakturaart"
 )
-MEASURE_COLUMN = word_set(
-    "measure measures metric metrics kpi indicator variable values data datatype keyfigure scenario version "
-    "medida metrica indicador variavel valores cenario versao escenario mesure indicateur valeurs kennzahl "
-    "kennzahlen werte szenario wertart datenart"
+SCENARIO = word_set("scenario cenario escenario szenario wertart datenart")
+MEASURE_COLUMN = SCENARIO | word_set(
+    "measure measures metric metrics kpi indicator variable values data datatype keyfigure version medida "
+    "metrica indicador variavel valores versao mesure indicateur valeurs kennzahl kennzahlen werte"
 )
 DOCUMENT_KIND = word_set("sales sale fiscal line linha item customer purchase venda venta vente")
 REMARK = word_set(
@@ -191,7 +191,7 @@ ENDING = word_set("end ending ended fim fin ende periodenende")
 TIME = word_set("time hora heure uhrzeit zeit")
 OF_THE_CALENDAR = word_set("calendar calendario civil civile calendaire kalenderjahr iso")
 _FISCAL = word_set(
-    "fiscal fiscale financial financeiro financiero accounting contabil contable comptable retail"
+    "fiscal fisc fiscale financial financeiro financiero accounting contabil contable comptable retail"
 )
 CALENDAR_KIND = OF_THE_CALENDAR - YEAR | _FISCAL | word_set("sales sale posting")
 CALENDAR = DAY | WEEK | MONTH | QUARTER | YEAR | PERIOD | DATE

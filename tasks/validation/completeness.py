@@ -53,7 +53,8 @@ def check_periods(
     advice = "They were read as zero sales." if accept_gaps else _gap_advice(load, missing)
     summary = f"no series has sales for some {grain.noun}s. {advice}"
     examples = [grain.label(period) for period in missing[:5]]
-    if len(missing) and (strays := _strays(load, missing[0], missing[-1], "").examples):
+    unbroken = len(missing) and grain.distance(missing[0], missing[-1]) == len(missing) - 1
+    if unbroken and (strays := _strays(load, missing[0], missing[-1], "").examples):
         summary += f" Or is a year mistyped ({'; '.join(strays)})?"
     yield Finding("missing_periods", severity, len(missing), summary, examples)
     if not len(missing) and frequency != DAILY:

@@ -198,6 +198,11 @@ def test_numbered_quarters_are_known_by_their_header_or_the_frequency(header, sp
         assert (found["A", "2018-04-01"], found["A", "2019-10-01"]) == (SOLD[1], SOLD[7])
 
 
+def test_numbered_periods_may_have_their_year_above():
+    assert rows(",2023,,2024\nsku,Q3,Q4,Q1\nA,1,2,3\n")["A", "2024-01-01"] == 3
+    assert rows(",2023,2023,2024\nsku,11,12,1\nA,1,2,3\n")["A", "2023-12-01"] == 2
+
+
 def test_numbers_that_could_be_quarters_or_months_are_asked_about():
     content = table(period=[f"{part}-{year}" for year in (2018, 2019) for part in (1, 2, 3, 4)])
     assert "--freq quarterly" in refusal(content, accept_gaps=True)

@@ -56,6 +56,12 @@ FILES = {
     "lists": json.dumps(CELLS),
     "columns of lists": json.dumps(SALES.astype({"month": str}).to_dict("list")),
     "wrapped": "\ufeff" + json.dumps({"count": 6, "d": {"results": RECORDS}}, indent=2),
+    "by product": json.dumps(
+        {
+            sku: [{"month": f"{month:%Y-%m}", "qty": y} for _, month, y in rows.to_numpy()]
+            for sku, rows in SALES.groupby("sku")
+        }
+    ),
     "orders": json.dumps({"orders": ORDERS}),
     "lines, packed": gzip.compress("\r\n\r\n".join(map(json.dumps, RECORDS)).encode()),
     "zip": zipped(

@@ -94,6 +94,7 @@ def test_an_ordinary_column_changes_nothing(column, usual, other):
         BASE.assign(status=["Active"] * 4 + ["Cancelled"] * 4),
         BASE.assign(category=["Sales"] * 4 + ["Returns"] * 4),
         BASE.assign(unit=["KG"] * 4 + ["CS"] * 4),
+        BASE.assign(Retour=0, cancelled=0).rename(columns={"sku": "variable"}),
         BASE.assign(budget=99, revenue=-5.5, qty_ytd=1),
         LINES.assign(**{"item status": ["Active"] * 4 + ["Cancelled"] * 4}),
     ],
@@ -281,6 +282,24 @@ def test_measures_that_leave_the_sales_open_are_asked_about():
     assert "holds no units sold" in refusal(BASE.assign(scenario="Budget"))
 
 
+@pytest.mark.parametrize("other", ["PROMO", "REV", "FLYER"])
+def test_what_pairs_with_the_sales_of_a_product_is_no_product(other):
+    content = f"month,store,QTY_A,QTY_B,{other}_A,{other}_B\n2023-01,N,10,7,0,1\n2023-01,S,25,4,1,0\n"
+    quantities, _, warnings = understood(content)
+    assert quantities == {"N/QTY_A": [10], "N/QTY_B": [7], "S/QTY_A": [25], "S/QTY_B": [4]}
+    assert other in warnings
+
+
+def test_counts_of_returns_beside_totals_are_no_flags():
+    quantities, _, warnings = understood(BASE.assign(Retour=[0, 1] * 4))
+    assert (quantities, "not subtracted" in warnings) == (SOLD, True)
+
+
+def test_a_quantity_in_base_units_is_not_converted():
+    lines = with_others("uom", "EA", "CS").rename(columns={"quantity": "base_quantity"})
+    assert understood(lines, units=["CS=12"])[0] == plus(3)
+
+
 def test_flags_beside_products_are_no_products():
     content = (
         "month,A,B,holiday,B promo\n2023-01,10,7,0,1\n2023-02,25,4,1,0\n2023-03,13,9,0,0\n2023-04,30,5,0,1\n"
@@ -310,6 +329,13 @@ def test_year_to_date_figures_are_refused_or_differenced(start, name):
     assert understood(content, year_to_date=False)[0]["A"][1] == 237
 
 
+def test_one_year_of_running_totals_is_refused_if_several_series_show_it():
+    piles = {name: list(accumulate(YEAR_AND_A_HALF["A"][n : n + 9])) for n, name in enumerate("ABC")}
+    with pytest.raises(DataError, match="year-to-date"):
+        understood(monthly(**piles))
+    assert "--year-to-date" in understood(monthly(A=piles["A"], B=piles["B"]))[2]
+
+
 def test_a_running_total_without_the_one_before_it_is_no_sale():
     content = running()
     quantities, first, _ = understood(content[content["month"] >= "2023-05"], year_to_date=True)
@@ -332,7 +358,8 @@ def test_a_running_total_without_the_one_before_it_is_no_sale():
     ],
 )
 def test_sales_that_rise_are_not_year_to_date(values):
-    assert understood(monthly(A=values)) == ({"A": values}, "2023-01-01", "")
+    sold = dict.fromkeys("ABC", values)
+    assert understood(monthly(**sold)) == (sold, "2023-01-01", "")
 
 
 def test_a_blank_or_missing_period_without_stock_is_no_gap():

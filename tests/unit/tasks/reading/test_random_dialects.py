@@ -3,12 +3,14 @@
 import csv
 import gzip
 import io
+import json
 import os
 import random
 
 import pandas as pd
 import pytest
 from support.loading import rows
+from support.spreadsheets import html, ods, zipped
 
 SEEDS = int(os.environ.get("DIALECT_SEEDS", 60))
 # The names of the product, the month, the quantity and the total; then of the months.
@@ -22,6 +24,17 @@ LANGUAGES = [
     ),
     ("Artikelnummer|Monat|Menge|Gesamtergebnis", "Jan Feb März Apr Mai Juni Juli Aug Sep Okt Nov Dez"),
 ]
+# In the same languages: a column, what its sales say, what other rows say, and what each of these adds.
+KINDS = [
+    "Status|Paid|Void|0 Type|Invoice|Refund|-1 Scenario|Actual|Budget|0 KPI|Units|Revenue|0 UoM|EA|CS|6",
+    "Situação|Faturado|Cancelado|0 Tipo|Venda|Devolução|-1 Cenário|Real|Orçado|0 Unidade|UN|CX|6",
+    "Estado|Enviado|Anulado|0 Tipo|Factura|Abono|-1 Medida|Unidades|Importe|0 Unidad|Pieza|Caja|6",
+    "Statut|Livré|Annulé|0 Type|Facture|Avoir|-1 Version|Réel|Prévision|0 Unité|Pièce|Carton|6",
+    "Status|Geliefert|Storniert|0 Belegart|Rechnung|Gutschrift|-1 Kennzahl|Menge|Umsatz|0 Einheit|ST|KAR|6",
+]
+FISCAL_YEARS = ["Fiscal Year", "Ano fiscal", "Ejercicio", "Exercice", "Geschäftsjahr"]
+AMOUNTS = ["Amount", "Valor", "Importe", "Montant", "Umsatz"]
+SAID = {"named_total", "not_sold", "returns", "measures", "utc", "retail_periods", "blanks"}
 IDS = [
     "007",
     "7",
@@ -50,6 +63,8 @@ DATES = [
     "%d {} %Y",
     "serial",
     "%Y-%m-%dT23:00:00-03:00",
+    "UTC",
+    "4-4-5",
 ]
 
 
@@ -84,6 +99,10 @@ def date_speller(chance, names):
 
     def spell(month):
         day = month + pd.offsets.MonthEnd(0) if at_end else month
+        if pattern == "UTC":
+            return month.tz_localize("Europe/Madrid").tz_convert("UTC").isoformat()
+        if pattern == "4-4-5":  # from the Monday nearest to the first
+            return f"{month + pd.Timedelta(days=(3 - month.weekday()) % 7 - 3):%Y-%m-%d}"
         if pattern == "serial":
             return str((day - pd.Timestamp("1899-12-30")).days)
         return day.strftime(pattern).format(names[day.month - 1])
@@ -91,41 +110,70 @@ def date_speller(chance, names):
     return spell
 
 
-def random_table(chance, sales, number):
-    case = chance.choice([str, str.upper, str.lower])
-    words, month_names = map(case, chance.choice(LANGUAGES))
-    product, period, quantity, total = words.split("|")
-    date = date_speller(chance, month_names.split())
+def long_table(chance, sales, number, language, date):
+    """The rows, and the flags that they need. Some rows are no units sold."""
+    product, period, quantity, total = LANGUAGES[language][0].split("|")
+    header, flags = [product, period, quantity], {}
+    lines = [[name, date(month), value] for (name, month), value in sales.items()]
+    if chance.random() < 0.5:
+        column, usual, other, factor = chance.choice(KINDS[language].split()).split("|")
+        header.append(column)
+        others = [[name, day, 2, other] for name, day, _ in lines]
+        lines = [[name, day, value - 2 * int(factor), usual] for name, day, value in lines] + others
+        flags |= {"units": [f"{other}={factor}"]} if int(factor) > 0 else {}
+    if chance.random() < 0.25:
+        first, months = chance.randint(2, 12), {date(month): month for _, month in sales}
+        header.append(FISCAL_YEARS[language])
+        for line in lines:
+            month = months[line[1]]
+            line[1] = LANGUAGES[language][1].split()[month.month - 1]
+            line.append(str(month.year + (month.month >= first)))
+        flags["fiscal_year"] = f"2024=2023-{first:02d}"
+        header[1] = ["Month", "Mês", "Mes", "Mois", "Monat"][language]
+    chance.shuffle(lines)
+    lines += [[total, "", sum(line[2] for line in lines), *[""] * (len(header) - 3)]] * (
+        chance.random() < 0.5
+    )
+    table = [header, *([*line[:2], number(line[2]), *line[3:]] for line in lines)]
+    order = chance.sample(range(len(header)), len(header))
+    return [[row[column] for column in order] for row in table], flags
+
+
+def pivot_table(chance, sales, number, language, date):
+    product, period, quantity, total = LANGUAGES[language][0].split("|")
     names, months = (sorted({key[part] for key in sales}) for part in (0, 1))
-    shape, totals = chance.choice(["long", "long", "months", "products"]), chance.random() < 0.5
-    if shape == "long":
-        table = [[name, date(month), number(value)] for (name, month), value in sales.items()]
-        chance.shuffle(table)
-        table += [[total, "", number(sum(sales.values()))]] * totals
-        order = chance.sample(range(3), 3)
-        return [[row[column] for column in order] for row in [[product, period, quantity], *table]]
+    by_month = chance.random() < 0.6
     frame = pd.Series(sales).unstack().loc[names, months].rename(columns=date)
-    frame = frame if shape == "months" else frame.T
-    if totals:
+    frame = frame if by_month else frame.T
+    if chance.random() < 0.5:
         frame[total] = frame.sum(axis=1)
         frame.loc[total] = frame.sum()
     cells = [
         [label, *("" if pd.isna(value) else number(value) for value in row)]
         for label, row in frame.iterrows()
     ]
-    return [[product if shape == "months" else period, *frame.columns], *cells]
+    if not by_month or chance.random() < 0.5:
+        return [[product if by_month else period, *frame.columns], *cells], {}
+    upper = ["", *(cell for heading in frame.columns for cell in (heading, ""))]
+    lower = [product, *[quantity, AMOUNTS[language]] * len(frame.columns)]
+    return [upper, lower, *([row[0], *(cell for y in row[1:] for cell in (y, "7"))] for row in cells)], {}
 
 
 def random_file(chance, table):
-    header = table[0]
+    header, form = table[0], chance.choice(["csv"] * 5 + ["xlsx", "ods", "html", "json", "zip"])
+    if form == "json" and all(header):
+        records = [dict(zip(header, row, strict=True)) for row in table[1:]]
+        return chance.choice([json.dumps(records), "\n".join(map(json.dumps, records))])
     for extra in ([], header):
         if chance.random() < 0.3:
             table.insert(chance.randint(2, len(table) - 1), extra)
     table = chance.choice([[], [], [["Sales report, all stores"], []], [["Exported:", "2024-03-01"]]]) + table
-    if chance.random() < 0.15:
+    if form == "xlsx":
         stream = io.BytesIO()
         pd.DataFrame(table).to_excel(stream, header=False, index=False, startcol=chance.randint(0, 1))
         return stream.getvalue()
+    if form in ("ods", "html"):
+        return {"ods": ods, "html": html}[form](table)
     text = io.StringIO()
     quoting = chance.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
     ending = chance.choice(["\n", "\r\n", "\r"])
@@ -133,6 +181,8 @@ def random_file(chance, table):
         table
     )
     data = text.getvalue().encode(chance.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+    if form == "zip":
+        return zipped({"sales.csv": data})
     return gzip.compress(data) if chance.random() < 0.2 else data
 
 
@@ -141,6 +191,10 @@ def test_a_random_panel_comes_back_equal(seed):
     chance = random.Random(seed)
     sales, decimals = random_sales(chance)
     number, mark = number_speller(chance, decimals)
-    data = random_file(chance, random_table(chance, sales, number))
+    language, case = chance.randrange(len(LANGUAGES)), chance.choice([str, str.upper, str.lower])
+    date = date_speller(chance, case(LANGUAGES[language][1]).split())
+    table, flags = chance.choice([long_table, pivot_table])(chance, sales, number, language, date)
+    table = [[cell if cell in IDS else case(cell) for cell in row] for row in table]
     expected = {(name, f"{month:%Y-%m-%d}"): value for (name, month), value in sales.items()}
-    assert rows(data, allowed={"named_total"}, decimal=mark) == expected
+    found = rows(random_file(chance, table), allowed=SAID, decimal=mark, **flags)
+    assert found == pytest.approx(expected, abs=1e-6)
