@@ -18,6 +18,7 @@ from previsa.tasks.reading.pivots import MEASURE, PERIOD, SERIES, VALUE, fill_ou
 from previsa.tasks.reading.table import Table
 from previsa.tasks.reading.wide_measures import find_companions, unpivot_products
 
+
 def lay_out(table: Table, settings: ReadSettings, habits: Habits) -> tuple[Table, Layout]:
     """The table with one row a sale, and the part that each column plays."""
     table, layout = _find_parts(table, settings, habits)

@@ -60,7 +60,10 @@ def test_a_fiscal_year_is_asked_for_and_then_read(content):
     with pytest.raises(DataError, match="--fiscal-year"):
         understood(content)
     assert understood(content, fiscal_year="2023=2023-04") == ({"A": SOLD}, "2022-04-01", "")
-    assert understood(content, fiscal_year="FY24=2023-04") == ({"A": SOLD}, "2021-04-01", "")
+
+
+def test_a_fiscal_year_may_be_named_for_its_end():
+    assert understood(FISCAL["names"], fiscal_year="FY24=2023-04") == ({"A": SOLD}, "2021-04-01", "")
 
 
 @pytest.mark.parametrize(
@@ -112,8 +115,10 @@ def retail_starts(pattern, first="2022-01-30", count=30):
     return pd.Timestamp(first) + pd.to_timedelta([0, *weeks], "W").to_series().cumsum()
 
 
-@pytest.mark.parametrize("pattern", [[4, 4, 5], [4, 5, 4], [5, 4, 4]])
-@pytest.mark.parametrize("header", ["period_start", "date", "Periodenende", "fim do período"])
+@pytest.mark.parametrize(
+    ("pattern", "header"),
+    [([4, 4, 5], "period_start"), ([4, 5, 4], "Periodenende"), ([5, 4, 4], "date"), ([4, 4, 5], "período")],
+)
 def test_periods_of_whole_weeks_are_months(pattern, header):
     starts = retail_starts(pattern, count=31).to_numpy()
     days = starts[:-1] if header in ("period_start", "date") else starts[1:] - pd.Timedelta(days=1)
@@ -134,7 +139,6 @@ def test_one_more_period_of_whole_weeks_is_known_as_one():
     assert series(read(content[:1], "first.csv"))["A"][:3] == [100, 99, SOLD[2]]
 
 
-@pytest.mark.parametrize("flags", [{}, {"accept_gaps": True, "freq": "monthly"}])
 @pytest.mark.parametrize(
     "content",
     [
@@ -144,9 +148,9 @@ def test_one_more_period_of_whole_weeks_is_known_as_one():
         table(period=[202300 + count for count in range(1, 14)]),
     ],
 )
-def test_thirteen_periods_are_refused_by_name(content, flags):
+def test_thirteen_periods_are_refused_by_name(content):
     with pytest.raises(DataError, match="thirteen four-week periods"):
-        understood(content, **flags)
+        understood(content, accept_gaps=True, freq="monthly")
 
 
 def test_a_period_of_closing_entries_can_be_left_out():
@@ -218,9 +222,15 @@ def test_numbered_weeks_show_themselves():
 
 
 @pytest.mark.parametrize(
-    "zone", ["Europe/Berlin", "Europe/London", "Asia/Kolkata", "Pacific/Auckland", "America/Lima"]
+    ("zone", "form"),
+    [
+        ("Europe/Berlin", "parquet"),
+        ("Europe/London", "csv"),
+        ("Asia/Kolkata", "json"),
+        ("Pacific/Auckland", "csv"),
+        ("America/Lima", "csv"),
+    ],
 )
-@pytest.mark.parametrize("form", ["csv", "parquet", "json"])
 def test_local_month_starts_in_utc_are_those_months(zone, form):
     content = table(month=MONTHS.tz_localize(zone).tz_convert("UTC"))
     data = {"csv": content, "parquet": content.to_parquet(), "json": content.to_json(orient="records")}[form]

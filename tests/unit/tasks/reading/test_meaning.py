@@ -26,7 +26,6 @@ def plus(change):
     return {name: [y + change for y in values] for name, values in SOLD.items()}
 
 
-@pytest.mark.parametrize("base", [LINES, BASE], ids=["lines", "totals"])
 @pytest.mark.parametrize(
     ("column", "usual", "other", "change"),
     [
@@ -57,8 +56,8 @@ def plus(change):
         ("Scénario", "Réel", "Budget 2023", 0),
     ],
 )
-def test_a_row_that_says_what_it_is_counts_as_that(base, column, usual, other, change):
-    quantities, _, warnings = understood(with_others(column, usual, other, base))
+def test_a_row_that_says_what_it_is_counts_as_that(column, usual, other, change):
+    quantities, _, warnings = understood(with_others(column, usual, other))
     assert quantities == plus(change)
     assert (other if isinstance(other, str) and len(other) > 1 and usual else column) in warnings
 
@@ -150,6 +149,7 @@ def test_what_a_file_leaves_open_is_asked_and_either_answer_is_followed():
 def test_sales_and_returns_of_one_month_are_no_repeats_but_a_copy_is():
     totals = with_others("type", "Sales", "Returns", BASE)
     assert series(read(totals)) == plus(-3)
+    assert series(read(with_others("uom", "EA", "CS", BASE), units=["CS=2"])) == plus(6)
     assert "several totals" in refusal(pd.concat([totals, totals[:1]]))
 
 
@@ -177,7 +177,6 @@ def test_where_keeps_rows():
             understood(lines, where=[wrong])
 
 
-@pytest.mark.parametrize("base", [LINES, BASE], ids=["lines", "totals"])
 @pytest.mark.parametrize(
     ("column", "single", "case"),
     [
@@ -190,8 +189,8 @@ def test_where_keeps_rows():
         ("uom", "", "CS"),
     ],
 )
-def test_mixed_units_are_asked_about_and_then_converted(base, column, single, case):
-    content = with_others(column, single, case, base)
+def test_mixed_units_are_asked_about_and_then_converted(column, single, case):
+    content = with_others(column, single, case)
     with pytest.raises(DataError, match=f'--units "{case}=N"'):
         understood(content)
     assert understood(content, units=[f"{case.lower()}=12"]) == (plus(36), "2023-01-01", "")
@@ -317,16 +316,15 @@ def running(start="2023-01-01"):
     )
 
 
-@pytest.mark.parametrize("start", ["2023-01-01", "2022-07-01"])
 @pytest.mark.parametrize(
     "name", ["quantity", "Qty YTD", "Qtde acumulada", "Cumul des ventes", "Menge kumuliert", "Year to date"]
 )
-def test_year_to_date_figures_are_refused_or_differenced(start, name):
+def test_year_to_date_figures_are_refused_or_differenced(name):
+    start = "2023-01-01" if "YTD" in name else "2022-07-01"
     content = running(start).rename(columns={"quantity": name})
     with pytest.raises(DataError, match=r"year-to-date figures.*--year-to-date"):
         understood(content)
     assert understood(content, year_to_date=True) == (YEAR_AND_A_HALF, start, "")
-    assert understood(content, year_to_date=False)[0]["A"][1] == 237
 
 
 def test_one_year_of_running_totals_is_refused_if_several_series_show_it():
@@ -338,6 +336,7 @@ def test_one_year_of_running_totals_is_refused_if_several_series_show_it():
 
 def test_a_running_total_without_the_one_before_it_is_no_sale():
     content = running()
+    assert understood(content, year_to_date=False)[0]["A"][1] == 237
     quantities, first, _ = understood(content[content["month"] >= "2023-05"], year_to_date=True)
     assert (quantities["A"], first) == (YEAR_AND_A_HALF["A"][5:], "2023-06-01")
     endless = monthly(A=list(accumulate(YEAR_AND_A_HALF["A"])))

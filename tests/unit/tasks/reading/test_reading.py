@@ -72,10 +72,11 @@ def test_an_encoding_is_found(encoding, pack):
     assert ("Pão – 5€", "2024-01-01") in rows(pack(CLEAN.replace("A", "Pão – 5€").encode(encoding)))
 
 
-def test_another_code_page_must_be_named():
-    data = CLEAN.replace("A", "Молоко").encode("cp1251")
+@pytest.mark.parametrize(("name", "page"), [("Молоко", "cp1251"), ("Café", "cp850"), ("Käse", "mac-roman")])
+def test_another_code_page_must_be_named(name, page):
+    data = CLEAN.replace("A", name).encode(page)
     assert "--encoding" in refusal(data)
-    assert ("Молоко", "2024-01-01") in rows(data, encoding="cp1251")
+    assert (name, "2024-01-01") in rows(data, encoding=page)
 
 
 @pytest.mark.parametrize(
