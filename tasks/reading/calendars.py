@@ -91,15 +91,16 @@ def _named_grain(header: str) -> Frequency | None:
 
 
 def _hints(columns: list[str], settings: InputSettings, habits: Habits, invoices: bool) -> DateHints:
-    numbering = habits.conventions.get("numbering")
+    named = _named_grain(columns[-1])
+    by_month = MONTHLY if habits.grain == MONTHLY and not named else None
     return DateHints(
         settings.date_order,
         habits.date_order,
         habits.grain,
         invoices,
-        named_grain=_named_grain(columns[-1]),
+        named_grain=named,
         told_grain=FREQUENCIES.get(settings.freq or "", habits.frequency),
-        usual_numbering=FREQUENCIES[numbering] if numbering else MONTHLY if habits.grain == MONTHLY else None,
+        usual_numbering=FREQUENCIES.get(habits.conventions.get("numbering", ""), by_month),
         usual_utc="time_zone" in habits.conventions,
     )
 

@@ -74,6 +74,8 @@ def _describe(load: Load) -> str:
         c for c in layout.labels if layout.itemised and c not in (*layout.keys, *load.attributes.columns)
     ]:
         parts.append(f"summed over {listed(summed)}")
+    if where := load.habits.conventions.get("where"):
+        parts.append(f"only where {where}")
     text = f"Read {load.name}: {counted(len(load.rows), 'row')} of {kind}; {', '.join(parts)}"
     for column, place in (("series", "the top"), ("period", "the top"), ("value", "the cells")):
         text = text.replace(f'"({column})"', place)

@@ -9,7 +9,7 @@ from previsa.errors import DataError
 from previsa.models.panel.periods import DAILY
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading.calendars import Periods
-from previsa.tasks.reading.findings import Finding, listed
+from previsa.tasks.reading.findings import Finding, listed, quoted
 from previsa.tasks.reading.load import Layout, Load
 from previsa.tasks.reading.pack_sizes import PackSizes
 from previsa.tasks.reading.row_kinds import sort_rows
@@ -61,14 +61,15 @@ def _kept(table: Table, void: np.ndarray) -> np.ndarray:
 
 def in_single_units(load: Load, column: str | None, settings: ReadSettings) -> Load:
     """What each series is counted in becomes its attribute, which later loads are held to."""
+    sizes = [unit for unit, size in told_sizes(settings.units).items() if size.number != -1]
     if column is None:
-        sizes = [unit for unit, size in told_sizes(settings.units).items() if size.number != -1]
         summary = (
             f"no column holds the units of measure {listed(sizes)} of --units, so nothing was converted."
         )
         return replace(load, table=load.table.noting(Finding("units", "warning", len(sizes), summary)))
     if column in load.layout.keys:
-        return load  # each unit has a series of its own, and a stored one must not change its scale
+        summary = f"{quoted(column)} is a key, so each unit has its own series, and --units converted none."
+        return replace(load, table=load.table.noting(Finding("units", "warning", len(sizes), summary)))
     packs = PackSizes(settings, load.keys, load.attributes)
     converted = to_single_units(load.table, column, load.rows, packs, settings)
     return replace(

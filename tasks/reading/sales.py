@@ -23,7 +23,7 @@ from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.calendars import Periods, read_periods
 from previsa.tasks.reading.damage import find_damage
 from previsa.tasks.reading.driver_columns import passed_over, unavailable_rows
-from previsa.tasks.reading.filters import wanted_rows
+from previsa.tasks.reading.filters import conditions, wanted_rows
 from previsa.tasks.reading.findings import Finding, NoSalesError
 from previsa.tasks.reading.grid import compact, sample
 from previsa.tasks.reading.keys import find_keys, name_series
@@ -80,7 +80,7 @@ def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Ha
         date_order=periods.dates.spelling.order or habits.date_order,
         grain=grain,
         frequency=frequency,
-        conventions=habits.conventions | periods.conventions,
+        conventions=habits.conventions | periods.conventions | {"where": ", ".join(settings.where)},
     )
     rows = pd.DataFrame({"unique_id": ids, "ds": sold.days, "y": sold.y})
     through = pd.Timestamp(settings.through) if settings.through else None
@@ -99,7 +99,10 @@ def _wanted_rows(
 ) -> tuple[Table, Periods, Numbers]:
     """Without totals, and the rows that --where leaves out. Totals are checked against all rows."""
     wanted, misspelt = wanted_rows(table, settings.where)
-    if any(table.find(text.split("=")[0]) in layout.dates for text in settings.where):
+    if not settings.where and (usual := habits.conventions.get("where")):
+        summary = f"all its rows count, though the load before it was read with --where {usual}."
+        table = table.noting(Finding("where", "warning", 1, summary))
+    if any(condition.column in layout.dates for condition in conditions(table, settings.where)):
         table, wanted = table.take(wanted), wanted[wanted]  # such as a period 13, which cannot be dated
     periods, numbers = _parse(table, layout, settings, habits)
     totals, doubts = find_totals(table, layout, periods.dates.values, numbers.values)

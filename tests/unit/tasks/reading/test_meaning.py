@@ -160,6 +160,11 @@ def test_an_order_that_is_cancelled_later_takes_its_stored_sale_along():
     assert series(load(lines, "again.csv", accept_partial=True))["A"] == [0, 25, 13, 0]
 
 
+def test_a_forgotten_where_is_warned_of():
+    load(BASE, where=["sku!=C"])
+    assert warned(read(monthly("2023-05-01", A=[20], B=[6]), "may.csv")) == {"where"}
+
+
 def test_where_keeps_rows():
     lines = pd.concat(
         [with_others("channel", "Retail", "Web"), LINES.assign(channel="Intercompany", invoice=7)]
