@@ -14,7 +14,7 @@ from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.grid import Grid, grid_of_values
 
 _SPACE = re.compile(r"\s*")
-_DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=lambda _: None)
+_DECODER = json.JSONDecoder(parse_float=Decimal, parse_constant=str)
 
 Record = dict[str, Any]
 
