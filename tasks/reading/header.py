@@ -79,7 +79,11 @@ def two_rows(upper: Sequence[str], lower: Sequence[str]) -> tuple[list[str], lis
         spanned[n] = spanned[n] or spanned[n - 1]
     for measures_below in (True, False):
         measures, headings = (lower, spanned) if measures_below else (spanned, lower)
-        pairs = [n for n, cell in enumerate(lower) if cell and measures[n] and headings[n]]
+        # A column of labels may follow the figures, and no heading spans it.
+        labels = [
+            not upper[n] and is_column_name(cell) and not is_measure(cell) for n, cell in enumerate(lower)
+        ]
+        pairs = [n for n, cell in enumerate(lower) if cell and measures[n] and headings[n] and not labels[n]]
         start = next((n for n in pairs if is_measure(measures[n]) and not is_column_name(headings[n])), None)
         pairs = [n for n in pairs if start is not None and n >= start]
         kinds, across = {measures[n] for n in pairs}, list(dict.fromkeys(headings[n] for n in pairs))

@@ -126,7 +126,8 @@ class Load:
     def take(self, rows: np.ndarray) -> "Load":
         """The rows that a mask marks."""
         kept = self.rows[rows].reset_index(drop=True)
-        kept["unique_id"] = kept["unique_id"].cat.remove_unused_categories()
+        ids = kept["unique_id"].cat
+        kept["unique_id"] = ids.set_categories(ids.categories[np.sort(pd.unique(ids.codes[ids.codes >= 0]))])
         known = self.attributes["unique_id"].isin(kept["unique_id"].cat.categories)
         attributes = self.attributes[known].reset_index(drop=True)
         return replace(self, table=self.table.take(rows), rows=kept, attributes=attributes)

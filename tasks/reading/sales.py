@@ -89,9 +89,12 @@ def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Ha
     )
     if rows["ds"].notna().any() and not periods.dates.doubt:
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
+        load = load if settings.expectations else _without_spare_columns(load, sold.unit_column)
+        pa.default_memory_pool().release_unused()
         load = in_single_units(without_void(load, sold.void), sold.unit_column, settings)
         load = without_running_totals(_without_blanks(_without_unfinished(load), settings), settings)
-    return load if settings.expectations else _without_spare_columns(load)
+    pa.default_memory_pool().release_unused()
+    return load if settings.expectations else _compacted(_without_spare_columns(load, None))
 
 
 def _wanted_rows(
@@ -117,13 +120,18 @@ def _wanted_rows(
     return table.noting(*periods.findings, spelling), periods, numbers
 
 
-def _without_spare_columns(load: Load) -> Load:
-    """Frees their memory. The others are copied, since their blocks lie in the same pages."""
+def _without_spare_columns(load: Load, unit_column: str | None) -> Load:
     layout, table = load.layout, load.table
-    needed = (*layout.keys, *layout.dates, layout.quantity, *layout.drivers.values(), *layout.parts)
+    parts = [] if layout.itemised else layout.parts
+    needed = (*layout.keys, *layout.dates, layout.quantity, *layout.drivers.values(), *parts, unit_column)
     kept = [column for column in table.columns if column in needed or v.is_called(column, v.PLACE)]
-    cells = pd.DataFrame({column: compact(table.cells[column]) for column in kept}, copy=False)
-    return replace(load, table=replace(table, cells=cells))
+    return replace(load, table=replace(table, cells=table.cells[kept]))
+
+
+def _compacted(load: Load) -> Load:
+    """The columns are copied, since their blocks lie in the same pages as those of the spare ones."""
+    cells = pd.DataFrame({name: compact(column) for name, column in load.table.cells.items()}, copy=False)
+    return replace(load, table=replace(load.table, cells=cells))
 
 
 def _parse(table: Table, layout: Layout, settings: ReadSettings, habits: Habits) -> tuple[Periods, Numbers]:

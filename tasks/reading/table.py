@@ -100,8 +100,11 @@ class Table:
 def _take(cells: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """Slices copy nothing, which counts when only a header and a total leave millions of rows."""
     edges = np.flatnonzero(np.diff(rows, prepend=False, append=False)) if rows.dtype == bool else ()
-    if not 0 < len(edges) <= _MOST_SLICES:
+    if not len(edges):
         return cells.iloc[rows]
+    if len(edges) > _MOST_SLICES:  # iloc would first join each column's blocks
+        columns = {column: cells[column].array[rows] for column in cells}
+        return pd.DataFrame(columns, pd.RangeIndex(rows.sum()), copy=False)
     return pd.concat([cells.iloc[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)])
 
 

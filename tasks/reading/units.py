@@ -132,7 +132,7 @@ def to_single_units(
     codes, labels = distinct(table.cells[column])
     series = rows["unique_id"].cat.codes.to_numpy(np.int64)
     counted = (series >= 0) & (rows["y"].fillna(0) != 0).to_numpy()
-    pairs, pair_of_row = np.unique((series * len(labels) + codes)[counted], return_inverse=True)
+    pair_of_row, pairs = pd.factorize((series * len(labels) + codes)[counted], sort=True, size_hint=1024)
     sold = pd.DataFrame(
         {
             "unique_id": rows["unique_id"].cat.categories[pairs // len(labels)],
@@ -142,7 +142,8 @@ def to_single_units(
     sold["unit"] = sold["label"].map(unit_name)
     # A blank is the series' other unit, unless that is a pack.
     packed = sold["unit"].isin([*_PACKS, "pallet", "dozen"]).groupby(sold["unique_id"]).transform("any")
-    usual = sold["unit"].groupby(sold["unique_id"]).transform("max")
+    usual = sold["unit"].replace("", None).groupby(sold["unique_id"]).transform("first")
+    usual = usual.where(usual.notna(), "")
     sold["unit"] = sold["unit"].mask(sold["unit"] == "", usual.mask(packed, SINGLE))
     sold["size"], findings = _sizes(sold, packs, settings)
     sold["counted_in"] = sold["unit"].mask(sold["size"].notna(), SINGLE)

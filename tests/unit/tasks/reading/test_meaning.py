@@ -245,6 +245,9 @@ WITH_PRICES = {
         columns={"quantity": "value"}
     ),
     "months over measures": headed("," + MONTHS.replace(",", ",,") + ",", "sku" + ",Qty,Price" * 4, *PAIRS),
+    "products last": headed(
+        MONTHS.replace(",", ",,") + ",,", "Qty,Price," * 4 + "sku", *(f"{row[2:]},{row[0]}" for row in PAIRS)
+    ),
     "measures over months": headed(",Qty,,,,Price,,,", f"sku,{MONTHS},{MONTHS}", *BLOCKS),
     "three rows": ",2023\n" + headed("sku,Jan,,Feb,,Mar,,Apr,", ",Menge,Price" * 4, *PAIRS),
     "one row": "\n".join(["sku" + "".join(f",{m} Qty,Price {m}" for m in MONTHS.split(",")), *PAIRS, ""]),
