@@ -47,7 +47,9 @@ def _find_parts(table: Table, settings: ReadSettings, habits: Habits) -> tuple[T
         companions = find_companions(table, others, driver_names(settings), habits.ids)
         rest = [column for column in others if column not in companions.columns]
         products = [column for column in figures if column in rest]
-        places = [column for column in rest if companions.of_products and v.is_called(column, v.PLACE)]
+        # One "item_qty" and its "item_price" are a long table's.
+        paired = any(len(each) > 1 for each in companions.of_products.values()) and not habits.quantity
+        places = [column for column in rest if paired and v.is_called(column, v.PLACE)]
         if _has_series_across(table, [*dates, *places], [c for c in rest if c not in places], products):
             long = unpivot_products(table, products, companions, driver_names(settings))
             running = products[0] if all(map(is_running, products)) else None

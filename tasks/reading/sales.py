@@ -90,10 +90,8 @@ def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Ha
     if rows["ds"].notna().any() and not periods.dates.doubt:
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
         load = load if settings.expectations else _without_spare_columns(load, sold.unit_column)
-        pa.default_memory_pool().release_unused()
         load = in_single_units(without_void(load, sold.void), sold.unit_column, settings)
         load = without_running_totals(_without_blanks(_without_unfinished(load), settings), settings)
-    pa.default_memory_pool().release_unused()
     return load if settings.expectations else _compacted(_without_spare_columns(load, None))
 
 

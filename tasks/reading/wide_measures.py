@@ -50,7 +50,7 @@ def find_companions(
         best = ""  # as "Volume Shampoo" among other products
     sold, found = by_measure.get(best, {}), Companions()
     # Beside QTY_A, REV_A is no product either, whatever REV means.
-    for column in bare if best else ():
+    for column in bare if best and len(sold) > 1 else ():
         if pair := next((pair for pair in _splits(table.written(column)) if pair[1] in sold), None):
             by_measure[pair[0]][pair[1]] = by_measure[""].pop(table.written(column))
     for measure, each in by_measure.items():

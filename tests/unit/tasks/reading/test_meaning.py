@@ -94,6 +94,7 @@ def test_an_ordinary_column_changes_nothing(column, usual, other):
         BASE.assign(category=["Sales"] * 4 + ["Returns"] * 4),
         BASE.assign(unit=["KG"] * 4 + ["CS"] * 4),
         BASE.assign(Retour=0, cancelled=0).rename(columns={"sku": "variable"}),
+        BASE.set_axis(["store", "month", "item_qty"], axis=1).assign(item_price=2),
         BASE.assign(budget=99, revenue=-5.5, qty_ytd=1),
         LINES.assign(**{"item status": ["Active"] * 4 + ["Cancelled"] * 4}),
     ],
