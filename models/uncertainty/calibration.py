@@ -11,6 +11,7 @@ from previsa.models.panel.arrays import ratio
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.silence import RETURN_VARIATION
 from previsa.models.uncertainty.backtested import Backtested
+from previsa.models.uncertainty.bias import gap_to_usual, learn_bias
 from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION, Dependence
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale
@@ -21,8 +22,8 @@ from previsa.models.uncertainty.spikes import pooled_chance
 
 # Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
 SETTLED_FACTOR = 1.5
-# The periods of errors, over all series of a kind, at which their mean is half believed.
-BIAS_PERIODS = 200.0
+# A slow mover's mean is at least half its forecast, and this share of its spread.
+LEAST_MEAN = 0.05
 # The bounds of a burst's deviation over its mean. Above them the cube that stands for a gamma fails.
 VARIATIONS = (0.1, 1.2)
 
@@ -74,31 +75,28 @@ class Calibration:
         scores = ratio(np.where(evidence > 0, self._fitted.sample.errors, np.nan), spread)
         return scores.clip(-LARGEST_SCORE, LARGEST_SCORE), spread, evidence
 
-    def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:
+    def _learn(self, origin: int) -> tuple[ErrorShape, np.ndarray]:
+        """The shapes, and (kind, 2) coefficients of the bias."""
         sample, (scores, spread, evidence) = self._fitted.sample, self._sample_errors(origin)
-        known = ~np.isnan(scores)
-        kinds, spiky = (
-            np.broadcast_to(one[:, :, None], known.shape)
-            for one in (_kind(sample.profile), sample.profile.spike_chance > 0)
-        )
-        cases = (sample.backtested.paths, spread, spiky, scores, evidence)
-        shape = ErrorShape.learn(*(one[known & (kinds == 0)] for one in cases))
-        bias = _bias(*(one[known] for one in (kinds, scores, spread, evidence)))
+        profile, paths = sample.profile.take(np.s_[:, :, None]), sample.backtested.paths
+        kinds = [~np.isnan(scores) & (_kind(profile) == kind) for kind in range(4)]
+        spiky = np.broadcast_to(profile.spike_chance > 0, scores.shape)
+        shape = ErrorShape.learn(*(one[kinds[0]] for one in (paths, spread, spiky, scores, evidence)))
+        cases = (scores, gap_to_usual(profile.mean * sample.backtested.factors, paths, spread), spread, evidence)
+        return shape, np.array([learn_bias(*(one[members] for one in cases)) for members in kinds])
 
-        profile, peers = (
-            self._fitted.profile.take((rows, origin, None)),
-            sample.profile.take(np.s_[:, origin]),
-        )
+    def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:
+        backtested, (shape, bias) = self.backtested, self._learn(origin)
+        profile = self._fitted.profile.take((rows, origin, None))
+        peers = self._fitted.sample.profile.take(np.s_[:, origin])
         chance = pooled_chance(profile.spike_chance, profile.age, peers.spike_chance, peers.age)
-        backtested = self.backtested
-        return _assemble(
-            np.nan_to_num(backtested.paths[rows, origin]).clip(0),
-            self._fitted.spread[rows, origin].astype(float),
-            bias[_kind(profile)],
-            replace(profile, spike_chance=chance),
-            (backtested.return_chance[rows, origin], backtested.return_level[rows, origin]),
-            shape,
-        )
+        point = np.nan_to_num(backtested.paths[rows, origin]).clip(0)
+        spread = self._fitted.spread[rows, origin].astype(float)
+        gap = gap_to_usual(profile.mean * backtested.factors[rows, origin], point, spread)
+        mean = point + spread * (bias[_kind(profile), 0] + bias[_kind(profile), 1] * gap)
+        mean = np.maximum(mean, np.maximum(point / 2, LEAST_MEAN * spread))
+        returns = backtested.return_chance[rows, origin], backtested.return_level[rows, origin]
+        return _assemble(point, mean, spread, replace(profile, spike_chance=chance), returns, shape)
 
 
 def _kind(profile: Profile) -> np.ndarray:
@@ -106,29 +104,21 @@ def _kind(profile: Profile) -> np.ndarray:
     return profile.counted + 2 * profile.sparse
 
 
-def _bias(kinds: np.ndarray, scores: np.ndarray, spread: np.ndarray, evidence: np.ndarray) -> np.ndarray:
-    """(kind,): the sum of errors over that of spreads, which would have made the total of each kind right."""
-    errors, spreads, squares = (np.bincount(kinds, evidence * spread * one, 4) for one in (scores, 1, spread))
-    # Kish's effective number of periods: a few large series are little evidence.
-    periods = ratio(spreads**2, squares, 0)
-    return ratio(errors, spreads, 0) * periods / (periods + BIAS_PERIODS)
-
-
 def _assemble(
     point: np.ndarray,
+    mean: np.ndarray,
     spread: np.ndarray,
-    bias: np.ndarray,
     profile: Profile,
     returns: tuple[np.ndarray, np.ndarray],
     shape: ErrorShape,
 ) -> Marginal:
-    """From (series, step) arrays. `bias` is the mean error of each series' kind, in spreads."""
+    """From (series, step) arrays. `mean` is what a slow mover is expected to sell."""
     silent = ~np.isnan(returns[0])
-    counted = profile.counted & (point > 0) & (point < LARGEST_COUNT) & ~silent
+    counted = profile.counted & (mean < LARGEST_COUNT) & ~silent
     # A standing order is steadier than any count, whose variance is at least its mean.
     counted &= profile.sparse | (spread**2 > point / 2)
-    lumpy = profile.sparse & (point > 0) & ~counted & ~silent
-    centre = np.where(counted | lumpy, np.clip(point + bias * spread, point / 2, point * 2), point)
+    lumpy = profile.sparse & (mean > 0) & ~counted & ~silent
+    centre = np.where(counted | lumpy, mean, point)
     kinds, lumps = [counted, silent, lumpy], _lumps(centre, spread, profile)
     chance = np.select(kinds, [0, returns[0], lumps[0]], profile.spike_chance)
     size = np.select(kinds, [0, returns[1], lumps[1]], point + _spike_size(point, profile))

@@ -46,6 +46,10 @@ class Profile:
     def counted(self) -> np.ndarray:
         return (self.whole > 0) & (self.size > 0) & (self.size < FEW_UNITS)
 
+    @property
+    def mean(self) -> np.ndarray:
+        return (1 - self.zeros) * self.size / np.sqrt(1 + self.size_variation**2)
+
     def take(self, index: np.ndarray | tuple | slice) -> "Profile":
         return Profile(**{name: values[index] for name, values in vars(self).items()})
 
