@@ -19,7 +19,9 @@ def learn_bias(scores: np.ndarray, gaps: np.ndarray, spread: np.ndarray, evidenc
     # They add up to Kish's effective number of periods: a few large series are little evidence.
     weights = weights * ratio(weights.sum(), (weights * spread).sum(), 0)
     design = np.stack([np.ones(len(gaps)), gaps])
-    return np.linalg.solve((design * weights) @ design.T + np.diag(PRIOR_PERIODS), design @ (weights * scores))
+    return np.linalg.solve(
+        (design * weights) @ design.T + np.diag(PRIOR_PERIODS), design @ (weights * scores)
+    )
 
 
 def gap_to_usual(usual: np.ndarray, forecast: np.ndarray, spread: np.ndarray) -> np.ndarray:

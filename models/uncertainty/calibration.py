@@ -82,7 +82,12 @@ class Calibration:
         kinds = [~np.isnan(scores) & (_kind(profile) == kind) for kind in range(4)]
         spiky = np.broadcast_to(profile.spike_chance > 0, scores.shape)
         shape = ErrorShape.learn(*(one[kinds[0]] for one in (paths, spread, spiky, scores, evidence)))
-        cases = (scores, gap_to_usual(profile.mean * sample.backtested.factors, paths, spread), spread, evidence)
+        cases = (
+            scores,
+            gap_to_usual(profile.mean * sample.backtested.factors, paths, spread),
+            spread,
+            evidence,
+        )
         return shape, np.array([learn_bias(*(one[members] for one in cases)) for members in kinds])
 
     def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:

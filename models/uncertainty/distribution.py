@@ -80,7 +80,9 @@ class Distribution:
 
     def with_point(self, point: np.ndarray, decided: np.ndarray | bool = False) -> "Distribution":
         """Moved to another forecast. Where it is `decided`, even a forecast of zero that stays is certain."""
-        scaled = np.minimum(point, self.point * np.where(self.point > 0, ratio(self._proportional_until, self.mean, 1), 0))
+        scaled = np.minimum(
+            point, self.point * np.where(self.point > 0, ratio(self._proportional_until, self.mean, 1), 0)
+        )
         mean = self.mean * ratio(scaled, self.point, 1) + (point - scaled)
         mean = np.where(point == self.point, self.mean, mean)
         # A forecast of zero gives no ratio to move by, so a decided number becomes the mean.

@@ -24,6 +24,7 @@ class Profile:
     """Every array is (series, origin)."""
 
     level: np.ndarray
+    mean: np.ndarray  # of all that is remembered, spikes included
     latest: np.ndarray  # the mean of the last few known periods
     plain: np.ndarray  # noise, from the changes between periods
     drift: np.ndarray  # from the changes over a season
@@ -45,10 +46,6 @@ class Profile:
     @property
     def counted(self) -> np.ndarray:
         return (self.whole > 0) & (self.size > 0) & (self.size < FEW_UNITS)
-
-    @property
-    def mean(self) -> np.ndarray:
-        return (1 - self.zeros) * self.size / np.sqrt(1 + self.size_variation**2)
 
     def take(self, index: np.ndarray | tuple | slice) -> "Profile":
         return Profile(**{name: values[index] for name, values in vars(self).items()})
@@ -107,6 +104,7 @@ def _describe(backtested: Backtested, origin: int, length: int) -> tuple[np.ndar
     size = np.sqrt(average(sizes**2))
     columns = [
         level,
+        _recent_mean(values, remembered_periods(frequency) // 3),
         _recent_mean(recent, 1),
         *np.maximum([plain, drift, deseasoned], 1e-3 * level),
         np.log(np.clip(ratio(far, near, 1), 0.5, 3)),
@@ -122,7 +120,10 @@ def _describe(backtested: Backtested, origin: int, length: int) -> tuple[np.ndar
 
 def _stopped(values: np.ndarray, frequency: Frequency) -> np.ndarray:
     """The runs of zeros in which an item was not on sale. They say nothing of its noise while it is."""
-    silences, stopped = find_silences(values, frequency), np.zeros(values.shape, bool)
+    # An unknown period neither starts a run nor ends it.
+    last_known = np.maximum.accumulate(~np.isnan(values) * np.arange(values.shape[1]), axis=1)
+    silences = find_silences(np.take_along_axis(values, last_known, axis=1), frequency)
+    stopped = np.zeros(values.shape, bool)
     starts, lengths = silences.starts[silences.stopped], silences.lengths[silences.stopped]
     run, columns = cells(starts, starts + lengths)
     stopped[silences.rows[silences.stopped][run], columns] = True
@@ -140,6 +141,6 @@ def _typical(values: np.ndarray, season: int) -> np.ndarray:
     return np.sqrt(_recent_mean(sizes**2, max(season, 12)))
 
 
-def _recent_mean(values: np.ndarray, half_life: int) -> np.ndarray:
+def _recent_mean(values: np.ndarray, half_life: float) -> np.ndarray:
     recency = ~np.isnan(values) * 0.5 ** (np.arange(values.shape[1])[::-1] / half_life)
     return ratio(np.nansum(recency * values, axis=1), recency.sum(axis=1))
