@@ -64,7 +64,9 @@ def learn_effects(
     caution = np.array([CAUTION[term.role] for term in terms])
     fit = partial(fit_each, sales[:, first:], terms, first, width, families)
     # A slow mover's own best fit is wild, and the likelihood around it misleads. So it is taken again.
-    coefficients, errors = shrink(fit(shrink(fit(), families, caution)[0]), families, caution)
+    coefficients, errors = shrink(
+        fit(shrink(fit(), families, caution, exceptions=False)[0]), families, caution
+    )
 
     def factor_of(*roles: str) -> np.ndarray:
         total = np.zeros((len(sales), span), np.float32)

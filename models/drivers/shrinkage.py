@@ -25,7 +25,7 @@ _TINY = 1e-8
 
 
 def shrink(
-    likelihood: Likelihood, families: Sequence[np.ndarray], caution: np.ndarray
+    likelihood: Likelihood, families: Sequence[np.ndarray], caution: np.ndarray, exceptions: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """The effects and their standard errors, (series, term). Each of `families` is (series,) of codes."""
     information, score = likelihood.information, likelihood.score
@@ -59,7 +59,7 @@ def shrink(
         apart = (own / determined) ** 2 - APART_ERRORS**2 * doubt / determined
         squares = (own**2 * (apart <= 0)).sum(axis=0) + (USUAL_SPREAD * panel) ** 2
         usual = squares / (OWN_CAUTION * determined.sum(axis=0) + 1)
-        own_variance = np.maximum(usual + _TINY, apart * (determined > 0.05))
+        own_variance = np.maximum(usual + _TINY, apart * (determined > 0.05) * exceptions)
     covariance = _inverse(information, 1 / own_variance)
     effects = prior_mean + _times(covariance, score - _times(information, prior_mean))
     doubt = np.diagonal(covariance, axis1=1, axis2=2)
