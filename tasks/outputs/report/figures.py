@@ -117,7 +117,8 @@ class Figures:
 
     @cached_property
     def previous_origin(self) -> pd.Timestamp | None:
-        origins = self._record["issued"]["origin"]
+        # A forecast leaves the issued ones when it meets its sales, so a horizon of 1 leaves none there.
+        origins = pd.concat([self._record["issued"]["origin"], self.accuracy["origin"]])
         earlier = origins[origins < self.run.origin]
         return earlier.max() if len(earlier) else None
 
