@@ -12,12 +12,14 @@ LEAST_CUT = 0.05
 MOST_PERIODS = 400
 
 
-def promotions(demand: Demand) -> pd.DataFrame:
+def promotion_state(demand: Demand) -> dict[str, pd.DataFrame]:
+    return {"promotions": _promotions(demand)} if demand.panel.drivers else {}
+
+
+def _promotions(demand: Demand) -> pd.DataFrame:
     """unique_id, ds, driver, is_cut, and `uplift`: the period's sales over its baseline, by all drivers."""
-    panel = demand.panel
-    if not panel.drivers:
-        return pd.DataFrame()
-    effects, first = demand.effects[-1], max(len(panel.periods) - MOST_PERIODS, 0)
+    panel, effects = demand.panel, demand.effects[-1]
+    first = max(len(panel.periods) - MOST_PERIODS, 0)
     uplift = effects.uplift[:, first:]
     launched = np.ones(uplift.shape, bool)
     launched[:, : len(panel.periods) - first] = ~np.isnan(panel.values[:, first:])
