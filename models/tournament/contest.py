@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.drivers.demand import Demand
+from previsa.models.drivers.promotions import promotion_state
 from previsa.models.drivers.tables import effects_table, lost_sales, unplanned_warnings
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import BatchRunner
@@ -94,7 +95,7 @@ def hold_tournament(
             "effects": effects_table(demand),
             "lost_sales": lost_sales(demand),
         },
-        state=pack_state(state, panel, origins, history.family, todays_rules),
+        state=pack_state(state, panel, origins, history.family, todays_rules) | promotion_state(demand),
         warnings=failure_warnings(state.board, stranded)
         + silence_warnings(panel, history)
         + unplanned_warnings(demand, settings.horizon),

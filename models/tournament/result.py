@@ -15,7 +15,7 @@ from previsa.models.uncertainty.distribution import Distribution
 class Tournament:
     """Every frame is sorted by unique_id, then by time."""
 
-    # unique_id, ds, forecast, lo-95, lo-80, hi-80, hi-95, mean, a column for each of the quantiles, model, baseline
+    # unique_id, ds, forecast, lo-95, lo-80, hi-80, hi-95, mean, the quantiles, model, baseline
     forecasts: pd.DataFrame
     # (series, horizon): the expected root mean squared error of each forecast, in units
     scale: np.ndarray

@@ -15,15 +15,17 @@ from previsa.models.uncertainty.bias import gap_to_usual, learn_bias
 from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION, Dependence
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale
+from previsa.models.uncertainty.error_shape import LARGEST_SCORE, ErrorShape
 from previsa.models.uncertainty.marginal import LARGEST_COUNT, Marginal
 from previsa.models.uncertainty.profile import Profile, lagged_profile, profile_of
-from previsa.models.uncertainty.error_shape import LARGEST_SCORE, ErrorShape
 from previsa.models.uncertainty.spikes import pooled_chance
 
 # Beyond this factor the noise itself has changed, and the old scale would raise an alarm every period.
 SETTLED_FACTOR = 1.5
 # A slow mover's mean is at least half its forecast, and this share of its spread.
 LEAST_MEAN = 0.05
+# Coming spikes add at most this many times the units that past ones did.
+SPIKE_GROWTH = 1.25
 # The bounds of a burst's deviation over its mean. Above them the cube that stands for a gamma fails.
 VARIATIONS = (0.1, 1.2)
 
@@ -69,7 +71,7 @@ class Calibration:
         return Distribution(backtested.ids[rows], profile.whole > 0, point, mean, mean, marginal, dependence)
 
     def _sample_errors(self, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The errors known at an origin over their spread, that spread, and the evidence that each carries."""
+        """The errors known at an origin over their spread, that spread, and the evidence of each."""
         spread = self._fitted.sample_spread(origin)
         evidence = np.broadcast_to(self.backtested.evidence(origin), spread.shape)
         scores = ratio(np.where(evidence > 0, self._fitted.sample.errors, np.nan), spread)
@@ -140,8 +142,8 @@ def _lumps(mean: np.ndarray, spread: np.ndarray, profile: Profile) -> tuple[np.n
 
 
 def _spike_size(forecast: np.ndarray, profile: Profile) -> np.ndarray:
-    """What a spike adds. It shrinks with the forecast, but a high season does not multiply it."""
-    return profile.spike_excess * np.minimum(forecast, 1.5 * profile.level)
+    """What a spike adds. It shrinks with the forecast, but a peak or a new level does not multiply it."""
+    return np.minimum(profile.spike_excess * forecast, SPIKE_GROWTH * profile.spike_units)
 
 
 def _with_spikes(fitted: ErrorScale) -> np.ndarray:

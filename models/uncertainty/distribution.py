@@ -8,8 +8,8 @@ import numpy as np
 from previsa.models.panel.arrays import ratio
 from previsa.models.uncertainty.chunks import chunks_of
 from previsa.models.uncertainty.dependence import Dependence
-from previsa.models.uncertainty.marginal import Marginal
 from previsa.models.uncertainty.error_shape import LEVELS
+from previsa.models.uncertainty.marginal import Marginal
 
 SAMPLES = 1000
 

@@ -37,6 +37,7 @@ class Profile:
     whole: np.ndarray  # 1 if sold in whole units
     spike_chance: np.ndarray
     spike_excess: np.ndarray
+    spike_units: np.ndarray
     spike_variation: np.ndarray
 
     @property

@@ -25,6 +25,7 @@ class Spikes(NamedTuple):
     found: np.ndarray  # (series, time)
     chance: np.ndarray  # (series,): of one in any period
     excess: np.ndarray  # (series,): what one adds, over the usual sales
+    units: np.ndarray  # (series,): what one added, in units
     variation: np.ndarray  # (series,): the deviation of a spike's whole size, over its mean
 
 
@@ -55,7 +56,8 @@ def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
     variance = squares / (count - 1 + PRIOR_SPIKES) * (1 + ratio(np.ones(1), count, 0))
     # One that fell on a peak of the season could not be told from it.
     periods = (found | (~np.isnan(values) & ~(expected > TIMES_EXPECTED * others))).sum(axis=1)
-    return Spikes(found, ratio(count, periods, 0), np.nan_to_num(size - 1), np.sqrt(variance))
+    excess, units = np.nan_to_num([size - 1, (size - 1) * usual]).clip(0)
+    return Spikes(found, ratio(count, periods, 0), excess, units, np.sqrt(variance))
 
 
 def pooled_chance(

@@ -159,3 +159,10 @@ def test_a_larger_past_neither_closes_an_interval_nor_swells_it(values, forecast
     assert (columns["hi-95"] > 1.02 * forecast).all() and (columns["hi-95"] < 6 * forecast).all()
     np.testing.assert_allclose(columns["mean"], forecast, rtol=0.25)
     assert list(columns)[-2:] == ["q0.05", "q0.9"] and (columns["q0.9"] == columns["hi-80"]).all()
+
+
+def test_the_spikes_of_a_small_past_are_not_multiplied_by_a_new_level():
+    values = np.array([([3.0] * 8 + [60]) * 4 + [200, 210, 190, 205] * 3])
+    distribution = Calibration(backtested(values, lambda past: past[:, -1])).at(-1)
+    assert distribution.marginal.burst_chance.all()
+    np.testing.assert_allclose(distribution.marginal.burst_mean, 205 + 57, rtol=0.1)
