@@ -1,5 +1,6 @@
 """Tells the period of each row, in whichever calendar its dates are written."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -118,7 +119,9 @@ def _in_own_years(
         return None
     codes, texts = distinct(date_text(table, columns[:2]))
     headed = [v.is_fiscal(column) for column in columns[:2]]
-    if headed[0] and len(headed) > 1:
+    if len(columns) == 1:  # an "accounting period" of 2023-04 is April
+        headed = [headed[0] and bool(re.search("fisc|gescha|fy", v.squeeze(columns[0])))]
+    elif headed[0]:
         texts = rewrite(texts, r"^(\d\d-)", r"FY\1")
     read = [read_numbered(text) for text in texts[:_MOST_PERIODS]]
     each = [period for period in read if period]

@@ -114,12 +114,17 @@ def _target(table: Table, figures: list[str]) -> str | None:
     return names.get("target") if library and not sales else None
 
 
+def _is_other_sales(column: str) -> bool:
+    """As "Forecast" and "Gross revenue" are. A product may be called "Display"."""
+    return is_measure(column) and not v.mentions(column, v.DRIVER | v.AVAILABLE)
+
+
 def _has_series_across(table: Table, dates: list[str], others: list[str], figures: list[str]) -> bool:
     """Whether each date has one row, and each of its numbers is a product's."""
     labels = [column for column in others if column not in figures and table.written(column)]
     if any(not _is_calendar(table, column) and not v.is_called(column, v.REMARK) for column in labels):
         return False
-    unknown = [column for column in figures if not (v.is_column_name(column) or is_measure(column))]
+    unknown = [column for column in figures if not (v.is_column_name(column) or _is_other_sales(column))]
     named = [column for column in figures if quantity_rank(column) in (0, 3) and column != "Y"]
     filled = table.cells.loc[table.cells[dates[0]] != "", dates]
     return bool(unknown) and not named and filled.duplicated().mean() <= 0.5

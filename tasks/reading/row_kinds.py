@@ -208,7 +208,8 @@ def _flagged(table: Table, layout: Layout, column: str, kind: Kind, single_sales
         return np.array(answers, bool)[codes]
     cells = [cell for cell in sample(values) if says_yes(cell) is None]
     dated = all(spelling_of(cell) and not cell.isdigit() for cell in cells) and (values == "").any()
-    if kind is Kind.VOID and cells and dated and v.words(column) & v.CANCELLED:
+    # In wholesale, the "cancel date" is the last day to ship on.
+    if kind is Kind.VOID and cells and dated and "cancel" not in v.words(column):
         return values.str.contains("[1-9]").to_numpy(bool)[codes]
     return None
 

@@ -97,7 +97,9 @@ def kinds_of(column: str, labels: Sequence[str]) -> dict[str, Kind]:
     credits = named and not paying and everything & _SALE and not everything & {"cash", "contado", "vista"}
 
     def kind(label: str, found: frozenset[str]) -> Kind | None:
-        if found & _NEGATION or len(found) > 6:
+        # Elsewhere it may be a remark, as "customer cancelled half" is.
+        wordy = len(v.words(label)) > (5 if named else 1) and not _CREDIT_NOTE.fullmatch(v.squeeze(label))
+        if found & _NEGATION or wordy:
             return None
         if found & v.CANCELLED - paid - _REVERSAL or (named and found & _FAILED):
             return Kind.VOID

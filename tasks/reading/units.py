@@ -41,12 +41,12 @@ _NAMES = {spelling: name for name, spellings in _UNITS.items() for spelling in s
 _PACKS = (CASE, "carton", "box", "pack", "bundle")
 _INITIALS = {"g", "tonne", "litre", "metre"}  # a branch may be called MT
 _SURE_COLUMN = v.word_set(
-    "uom um udm uofm unitofmeasure unitofmeasurecode unitmeasure unitsofmeasure salesunit salesuom baseunit "
-    "unidadedemedida unidademedida unidaddemedida unidadmedida unitedemesure unitedevente mengeneinheit me "
+    "uom udm uofm unitofmeasure unitofmeasurecode unitmeasure unitsofmeasure salesunit salesuom baseunit "
+    "unidadedemedida unidademedida unidaddemedida unidadmedida unitedemesure unitedevente mengeneinheit "
     "verkaufseinheit verkaufsmengeneinheit einheit vrkme meins ucom d2um productuom"
 )
 # A "unit" may be one of the business too, so these need a value that we know.
-_LIKELY_COLUMN = v.word_set("unit units un und unid unidade unidad unite")
+_LIKELY_COLUMN = v.word_set("um me unit units un und unid unidade unidad unite")
 
 
 @dataclass(frozen=True)

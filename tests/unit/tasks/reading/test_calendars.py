@@ -74,6 +74,7 @@ def test_a_fiscal_year_may_be_named_for_its_end():
         (table(Fiscal_Year=YEARS, Year=MONTHS.year, Month=NAMES), "2022-04-01"),
         (table(Year=[f"{year}/{year % 100 + 1}" for year in YEARS], Month=NAMES), "2022-04-01"),
         (table(Fiscal_Year=YEARS, Month=(NAMES[9:] + NAMES[:9])), "2022-01-01"),
+        (table(Accounting_Period=MONTHS.strftime("%Y-%m")), "2022-04-01"),
         (table(Fiscal_Month=MONTHS.strftime("%b %Y")), "2022-04-01"),
         (table(Year=MONTHS.year, Month=MONTHS.strftime("%m-%b")), "2022-04-01"),
     ],
