@@ -44,7 +44,7 @@ def main() -> None:
     items = item_table(ids.assign(lead_time=2, on_hand=0, order_cost=50, holding_cost=0.1))
     for label, plans in {"Decisions": Plans(), "Decisions, orders and simulation": Plans(items)}.items():
         with timed(label):
-            final = override.fn(history, tournament, plans, accuracy, settings)
+            final = override.fn(history, tournament, plans, accuracy, settings, {})
             decide.fn(history, tournament, final, settings, runner)
 
 
