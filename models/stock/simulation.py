@@ -16,7 +16,8 @@ from previsa.models.stock.projection import Projection, Stock
 from previsa.models.tournament import Tournament
 
 TICKS = 20  # steps within a period, over which its demand is spread evenly
-PATHS = 200  # behind each order; an error in one order is averaged out by the others
+# Behind each order. One order's sampling error is averaged out by the others, but a far quantile of few is too low.
+FEW_PATHS, MORE_PATHS, FAR_LEVEL = 100, 400, 0.95
 RECENT_PERIODS = 6  # the sales that the rule of cover averages
 COLUMNS = {
     **dict.fromkeys(["unique_id", "policy"], "object"),
@@ -51,13 +52,17 @@ def simulate(items: pd.DataFrame, panel: Panel, tournament: Tournament, cover: f
     ready = np.logical_and.accumulate(forecast[:, ::-1], axis=1)[:, ::-1]
     demand = np.where(ready, panel.values[rows[:, None], times].clip(min=0), np.nan)
     observed = panel.take(rows).observed
-    parts = list(chunks(len(rows), PATHS * tournament.origins.steps))
+    paths = np.where(terms.service_level > FAR_LEVEL, MORE_PATHS, FEW_PATHS)
+    alike = {count: np.flatnonzero(paths == count) for count in (FEW_PATHS, MORE_PATHS)}
+    steps = tournament.origins.steps
+    parts = [group[chunk] for count, group in alike.items() for chunk in chunks(len(group), count * steps)]
     games = {name: [Game(terms.take(part), demand[part]) for part in parts] for name in ("previsa", "cover")}
     for origin, time in zip(recent.tolist(), times.tolist(), strict=True):
+        distribution = tournament.distribution_at(origin, rows)
         for part, ours, plain in zip(parts, games["previsa"], games["cover"], strict=True):
-            known = tournament.distribution_at(origin, rows[part])
+            known = distribution.take(part)
             shortened = known.until(_steps_needed(ours.terms, known.steps))
-            ours.play(our_policy(Demand.drawn(shortened, known, PATHS), ours.terms))
+            ours.play(our_policy(Demand.drawn(shortened, known, paths[part[0]]), ours.terms))
             plain.play(_cover_policy(observed[part, :time], plain.terms, cover))
     table = pd.concat(
         game.score(np.isfinite(observed[part][:, times])).assign(
