@@ -5,6 +5,7 @@ import pandas as pd
 
 from previsa.errors import PrevisaError
 from previsa.models.evaluation.plausibility import explain_total
+from previsa.models.overrides.launch_list import LAUNCH
 from previsa.models.panel import Panel
 from previsa.models.panel.intervals import INTERVALS
 from previsa.models.stock.items import count_is_current
@@ -27,7 +28,11 @@ def check_output(output: Output, panel: Panel, settings: Settings) -> Output:
             "\n".join(["The forecasts failed their last check:", *faults, f"{_KEPT} Please report this."])
         )
     # Planners may override to any total, so only the models' own is judged.
-    doubt = explain_total(panel, totals[totals["level"] == "total"].set_index("ds")["statistical"])
+    total = totals[totals["level"] == "total"].set_index("ds")["statistical"]
+    # Past sales cannot explain the products that have yet to sell.
+    sold = forecasts["unique_id"].isin(panel.ids[(panel.values > 0).any(axis=1)])
+    new = forecasts[(forecasts["model"] == LAUNCH) & ~sold].groupby("ds")["statistical"].sum()
+    doubt = explain_total(panel, total.sub(new, fill_value=0))
     if doubt and not settings.accept_total:
         raise PrevisaError(
             f"{doubt}\n{_KEPT} Check the latest sales. If the total is right, run again with --accept-total."

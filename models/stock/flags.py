@@ -21,7 +21,8 @@ def flag_orders(orders: pd.DataFrame, items: pd.DataFrame, panel: Panel) -> np.n
     terms, year = Terms.of(items, np.zeros(len(items), bool)), panel.frequency.periods_a_year
     sales = panel.values[items.index, -YEARS_COMPARED * year :].clip(min=0)
     covered = np.ceil(terms.cycle + terms.lead_time * terms.backorders).astype(int)
-    amount = orders["order_now"].to_numpy()
+    # A new product has no sales to be out of line with.
+    amount = np.where(items.get("launching", False), 0, orders["order_now"])
     # Packs and lots round a need up, and are held against the year instead.
     need = np.minimum(amount, orders["need"].to_numpy())
     doubts = {

@@ -9,6 +9,7 @@ from previsa.errors import DataError
 from previsa.models.panel.periods import DAILY, Frequency
 from previsa.settings import Settings
 from previsa.tasks.planning.columns import LARGEST_NUMBER, Naming, conflicting, unread_columns, without_total
+from previsa.tasks.planning.launch_file import launch_columns
 from previsa.tasks.planning.plans import ATTRIBUTE, item_table
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.numbers import holds_numbers
@@ -64,14 +65,15 @@ def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataF
         columns["counted_on"], items["counted_on"] = dated, side.dates(dated)
     keys, level = side.key_columns(naming.keys), items["service_level"]
     grouped = {side.table.find(name) for group in settings.groups for name in group.split("/")}
-    others = [column for column in side.table.columns if column not in (*keys, *columns.values())]
+    launching = launch_columns(side)
+    others = [column for column in side.table.columns if column not in (*keys, *columns.values(), *launching)]
     # Sales in cases are turned into units by these.
     sizes = {side.table.find(unit.rpartition("=")[2]) for unit in settings.units}
     sizes = {column for column in others if column in sizes or squeeze(column).startswith("unitsper")}
     described = [
         column for column in others if column in grouped or not holds_numbers(side.table.cells[column])
     ]
-    if not (columns or described or sizes):
+    if not (columns or described or sizes or launching):
         raise DataError(
             f"{side.table.name} says nothing about its items. It needs lead_time, service_level, "
             f"or shortage_cost and excess_cost.\nIts columns: {listed(side.table.columns)}."
@@ -98,7 +100,9 @@ def read_items(path: Path, naming: Naming, settings: Settings) -> tuple[pd.DataF
         lead_time_variance=items["lead_time_variance"].fillna(items["lead_time_sd"] ** 2),
         pack_size=items["pack_size"].mask(items["pack_size"] == 0),
     )
-    warnings = unread_columns(side, [*keys, *columns.values(), *grouped, *sizes], [*NAMES, "counted_on"])
+    warnings = unread_columns(
+        side, [*keys, *columns.values(), *grouped, *sizes, *launching], [*NAMES, "counted_on"]
+    )
     return item_table(items.drop_duplicates("unique_id")), warnings
 
 

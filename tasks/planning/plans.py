@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from previsa.models.overrides.adjustments import among, ancestors, override_table
+from previsa.models.overrides.adjustments import among, override_table
+from previsa.models.overrides.launch_list import launch_table
+from previsa.models.overrides.successors import ancestors
 from previsa.models.panel import Panel
 from previsa.models.stock.items import ITEM_DEFAULTS
 from previsa.tasks.storage.output import Output
@@ -50,12 +52,18 @@ class Plans:
     added: pd.DataFrame = field(default_factory=override_table)
     withdrawn: pd.DataFrame = field(default_factory=override_table)
     warnings: list[str] = field(default_factory=list)
+    launches: pd.DataFrame = field(default_factory=launch_table)  # new products
 
     @classmethod
     def left_by(cls, run: Run | None) -> "Plans":
         state = run.state("plans") if run else {}
         items, receipts = item_table(state.get("items")), receipt_table(state.get("receipts"))
-        return cls(items, override_table(state.get("overrides")), receipts)
+        return cls(
+            items,
+            override_table(state.get("overrides")),
+            receipts,
+            launches=launch_table(state.get("launches")),
+        )
 
     def with_items(self, items: pd.DataFrame, warnings: list[str]) -> "Plans":
         """A count that is as it was keeps the date on which it was first seen."""
@@ -100,5 +108,6 @@ class Plans:
             "plans.items": self.items,
             "plans.overrides": self.overrides,
             "plans.receipts": self.receipts,
+            "plans.launches": self.launches,
         }
         return Output({"overrides": unexpired(self.overrides, origin)}, state, warnings=self.warnings)

@@ -113,7 +113,7 @@ def _about_overrides(plans: Plans, panel: Panel, unsold: Collection[str], horizo
     yield (
         ids[~known],
         "Overrides of unknown series are not applied",
-        "Check the names; a new product needs a predecessor.",
+        "Check the names; a new product needs launch and like, or a predecessor.",
     )
     yield (
         overrides["successor"][overrides["successor"].isin(unsold)],

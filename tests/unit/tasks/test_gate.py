@@ -25,7 +25,7 @@ NUMBERS = {
     "hi-95": 700.0,
 }
 GOOD = pd.MultiIndex.from_product([PANEL.ids, PANEL.future(2)], names=["unique_id", "ds"]).to_frame(False)
-GOOD = GOOD.assign(**NUMBERS)
+GOOD = GOOD.assign(**NUMBERS, model="Naive")
 ORDERS = pd.DataFrame({"unique_id": PANEL.ids, "counted_on": PANEL.future(1)[0], "flag": ""}).assign(
     safety_stock=1, reorder_point=2, order_up_to=3, order_quantity=1, order_now=2
 )
