@@ -16,7 +16,7 @@ def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.
 
 def last(values: np.ndarray, count: int) -> np.ndarray:
     """The last `count` periods, with NaN for those before the first."""
-    return windows(values, np.arange(len(values)), np.full(len(values), values.shape[1]), count)
+    return _columns(values, values.shape[1] - count, count)
 
 
 def windows(values: np.ndarray, rows: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
@@ -28,9 +28,16 @@ def windows(values: np.ndarray, rows: np.ndarray, ends: np.ndarray, length: int)
 
 def lagged(values: np.ndarray, lag: int) -> np.ndarray:
     """Each period's value from `lag` periods before (after, if negative); NaN where there is none."""
-    return windows(
-        values, np.arange(len(values)), np.full(len(values), values.shape[1] - lag), values.shape[1]
-    )
+    return _columns(values, -lag, values.shape[1])
+
+
+def _columns(values: np.ndarray, first: int, count: int) -> np.ndarray:
+    """A copy of `count` periods from the `first`, with NaN outside the matrix."""
+    taken = np.full((len(values), count), np.nan, np.result_type(values, np.nan))
+    start, end = max(first, 0), min(first + count, values.shape[1])
+    if start < end:
+        taken[:, start - first : end - first] = values[:, start:end]
+    return taken
 
 
 def median(values: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ class Frequency:
         return moved.astype("datetime64[ns]")
 
     def periods(self, first: pd.Timestamp, count: int) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex([self.shift(first, step) for step in range(count)], dtype="datetime64[ns]")
+        return pd.DatetimeIndex(self.shift_each(pd.Series([first]), pd.Series(range(count))))
 
     def distance(self, start: pd.Timestamp | pd.Series, end: pd.Timestamp | pd.Series) -> np.ndarray:
         """Whole periods from `start` to `end`."""

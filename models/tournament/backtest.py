@@ -13,7 +13,7 @@ from previsa.models.tournament.fitting import Failure, Fitted, LocalJob, Trained
 from previsa.models.tournament.lineup import Entrant
 from previsa.models.tournament.pooling import LearnerJob, StructuralJob, pools
 from previsa.models.tournament.retail_job import RetailJob
-from previsa.models.tournament.state import RETRAIN_SHARE, TournamentState, as_kept
+from previsa.models.tournament.state import RETRAIN_SHARE, TournamentState, round_for_keeping
 from previsa.settings.forecasting import ForecastSettings
 
 BATCH_SECONDS = 2.0
@@ -58,24 +58,26 @@ class Backtest:
         ]
         if jobs:
             for job, fitted in zip(jobs, run_batches("Tournament", run_job, jobs), strict=True):
-                self._take(job, fitted)
+                self._take(job, *fitted)
             for entrant in self.entered(Retail):
                 unsuited = (np.array(entrant.priors)[self.family] == 0) & unknown
                 self.paths[entrant.name][unsuited] = np.nan
-            self.paths.update({name: as_kept(paths) for name, paths in self.pooled_paths().items()})
+            for paths in self.pooled_paths().values():
+                round_for_keeping(paths)
 
-    def _take(self, job: Job, fitted: Fitted) -> None:
-        rows, at = np.nonzero(job.needed)
-        factors = self.demand.factors[job.rows[rows], at]
+    def _take(self, job: Job, fitted: Fitted, cells: dict[str, np.ndarray]) -> None:
         with_effects = {entrant.name for entrant in self.entrants if self._sees_effects(entrant)}
-        for name, paths in fitted.paths.items():
-            made = paths[rows, at]
+        rows, at = np.nonzero(job.needed)
+        for name, made in fitted.paths.items():
+            where = job.rows[rows[cells[name]]], at[cells[name]]
             if name not in with_effects:
-                np.multiply(made, factors, out=made, where=np.isfinite(made))
-            self.paths[name][job.rows[rows], at] = made
+                made = np.multiply(made, self.demand.factors[where], out=made.copy(), where=np.isfinite(made))
+            self.paths[name][job.rows[rows], at] = np.nan
+            self.paths[name][where] = made
         if fitted.family is not None and fitted.fallback is not None:
-            self.family[job.rows[rows], at] = fitted.family[rows, at]
-            self.fallback[job.rows[rows], at] = fitted.fallback[rows, at] * factors
+            where = job.rows[rows], at
+            self.family[where] = fitted.family[rows, at]
+            self.fallback[where] = fitted.fallback[rows, at] * self.demand.factors[where]
         self.failures.update(fitted.failures)
         self.trained.update(fitted.trained)
 
@@ -130,5 +132,12 @@ def batches(seconds: np.ndarray, most: int) -> Iterator[np.ndarray]:
             yield from np.array_split(part, -(-len(part) // most))
 
 
-def run_job(job: Job) -> Fitted:
-    return job.run()
+def run_job(job: Job) -> tuple[Fitted, dict[str, np.ndarray]]:
+    """The result with (cell, step) paths, and by candidate which of the needed cells those are.
+
+    Most candidates enter for few series or origins, and all results are in memory at once.
+    """
+    fitted = job.run()
+    needed = {name: paths[job.needed] for name, paths in fitted.paths.items()}
+    cells = {name: ~np.isnan(paths[:, 0]) for name, paths in needed.items()}
+    return replace(fitted, paths={name: paths[cells[name]] for name, paths in needed.items()}), cells

@@ -78,7 +78,8 @@ def _judge(
 ) -> tuple[np.ndarray, pd.DataFrame]:
     """(series, candidate, origin) weights for `rows`, and their leaderboard."""
     family, actual = backtest.family[rows], backtest.origins.actuals(backtest.panel.observed[rows])
-    paths = {name: paths[rows] for name, paths in backtest.paths.items()}
+    is_all = len(rows) == len(backtest.family)  # and then a copy would double the memory
+    paths = {name: paths if is_all else paths[rows] for name, paths in backtest.paths.items()}
     errors, periods = relative_errors(paths, actual, family, backtest.origins, backtest.settings.measure)
     panel = [
         panel_evidence(errors[:, :, at], periods[:, :, at], family[:, at]) for at in range(family.shape[1])

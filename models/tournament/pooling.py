@@ -42,12 +42,18 @@ class PooledJob:
     def _companions(self) -> np.ndarray:
         return np.arange(len(self.rows)) % max(len(self.rows) // COMPANIONS, 1) == 0
 
-    def _histories(self, company: np.ndarray) -> Iterator[tuple[int, np.ndarray, PreparedSales]]:
+    def _histories(
+        self, company: np.ndarray, family: Family | None = None
+    ) -> Iterator[tuple[int, np.ndarray, PreparedSales]]:
         """Each origin with work to do, the rows that need it or are `company`, and what was known then."""
         for at in np.flatnonzero(self.needed.any(axis=0)).tolist():
             launched = ~np.isnan(self.sales.sales[:, self.origins.lengths[at] - 1])
             rows = np.flatnonzero((self.needed[:, at] | company) & launched)
-            yield at, rows, prepare(self.sales.at(at, rows), self.origins.frequency, self.damp)
+            sales = self.sales.at(at, rows)
+            if family == Family.SPARSE:  # spares preparing those that cannot be
+                rows, sales = (one[(sales <= 0).any(axis=1)] for one in (rows, sales))
+            if len(rows):
+                yield at, rows, prepare(sales, self.origins.frequency, self.damp)
 
     def _enter(
         self,
@@ -133,7 +139,7 @@ class LearnerJob(PooledJob):
             model = model or pooled.train(values, 1.0 if is_present else BACKTEST_EFFORT)
             return pooled.forecast(model, values)
 
-        for at, rows, history in self._histories(np.ones(len(self.rows), bool)):
+        for at, rows, history in self._histories(np.ones(len(self.rows), bool), self.learner.family):
             members = history.family == self.learner.family
             values = history.values[members]
             if np.isfinite(values).sum() >= self.learner.periods_needed:

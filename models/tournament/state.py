@@ -31,6 +31,7 @@ RECENCY = 0.9
 # The learners are trained again at this age, or once this share of the series is new or restated.
 RETRAIN_PERIODS = 6
 RETRAIN_SHARE = 0.2
+KEPT_BITS = 12
 TOTALS = ("total", "recent_total")
 _LEARNER_COLUMNS = ["name", *Trained._fields]
 
@@ -175,11 +176,11 @@ def _unpack(
     stored: pd.DataFrame, ids: pd.Index, dates: pd.DatetimeIndex, steps: int
 ) -> dict[str, np.ndarray]:
     """Forecasts from the present origin are always made anew."""
-    rows = (
-        pd.Series(np.arange(len(ids)), ids)[ids.notna()].reindex(stored["unique_id"]).fillna(-1).to_numpy(int)
-    )
+    names = pd.Categorical(stored["unique_id"])
+    known = pd.Series(np.arange(len(ids)), ids)[ids.notna()]
+    rows = known.reindex(names.categories).fillna(-1).to_numpy(int)[names.codes]
     at = dates[:-1].get_indexer(stored["origin"])
-    values = stored[[f"step_{step}" for step in range(1, steps + 1)]].to_numpy(float)
+    values = stored[[f"step_{step}" for step in range(1, steps + 1)]].to_numpy(np.float32)
     paths = {}
     for model, members in stored.groupby("model", observed=True).indices.items():
         members = members[(rows[members] >= 0) & (at[members] >= 0)]
@@ -218,11 +219,23 @@ def as_kept(paths: np.ndarray) -> np.ndarray:
         return np.concatenate([paths[:, :-1].astype(np.float32), paths[:, -1:]], axis=1)
 
 
+def round_for_keeping(paths: np.ndarray) -> None:
+    """In place. A candidate's earlier forecasts only set weights, and fewer bits take half the disk."""
+    fractions, exponents = np.frexp(paths[:, :-1])
+    paths[:, :-1] = np.ldexp(np.round(fractions * 2**KEPT_BITS), exponents - KEPT_BITS)
+
+
 def _pack(model: str, paths: np.ndarray, ids: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
     rows, at = np.nonzero(np.isfinite(paths[:, :, 0]))
     steps = pd.DataFrame(
         paths[rows, at].astype(np.float32), columns=[f"step_{step + 1}" for step in range(paths.shape[2])]
     )
     return pd.concat(
-        [pd.DataFrame({"unique_id": ids[rows], "origin": dates[at], "model": model}), steps], axis=1
+        [
+            pd.DataFrame(
+                {"unique_id": pd.Categorical.from_codes(rows, ids), "origin": dates[at], "model": model}
+            ),
+            steps,
+        ],
+        axis=1,
     )

@@ -33,7 +33,14 @@ def read_schema(path: Path) -> pa.Schema:
         return pq.ParquetFile(source).schema_arrow
 
 
-def write_parquet(frame: pd.DataFrame, path: Path, compression: str = "zstd") -> None:
+def write_parquet(
+    frame: pd.DataFrame, path: Path, compression: str = "zstd", is_private: bool = False
+) -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     with pa.OSFile(os.fspath(path), "wb") as sink:
-        pq.write_table(table, sink, compression=compression)
+        # A number's bytes compress far better apart, but not every reader of a public table knows how.
+        singles = [field.name for field in table.schema if field.type == pa.float32() and is_private]
+        others = [name for name in table.column_names if name not in singles]
+        pq.write_table(
+            table, sink, compression=compression, use_dictionary=others, use_byte_stream_split=singles
+        )

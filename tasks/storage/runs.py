@@ -25,7 +25,7 @@ class Run:
         (path / "state").mkdir(parents=True)
         for folder, frames in ((path, output.tables), (path / "state", output.state)):
             for name, frame in frames.items():
-                write_parquet(frame, folder / f"{name}.parquet")
+                write_parquet(frame, folder / f"{name}.parquet", is_private=folder != path)
         manifest = manifest | {
             "tables": sorted(output.tables),
             "metrics": output.metrics,
