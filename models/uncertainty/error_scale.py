@@ -163,7 +163,7 @@ class _Cases:
         paths, level = np.nan_to_num(self.backtested.paths), self.profile.level[:, :, None]
         factors, profile = self.backtested.factors, self.profile
         widest = np.maximum(WIDEST_SPREAD * paths, LASTING_SHARE * profile.latest[:, :, None] * factors)
-        spread = np.where((profile.sparse | profile.counted)[:, :, None], spread, np.minimum(spread, widest))
+        spread = np.where(profile.sparse[:, :, None], spread, np.minimum(spread, widest))
         spread = np.maximum(spread, PEAK_SPREAD * (paths - 2 * level * factors))
         never = np.stack([self.backtested.never_sold(at) for at in range(paths.shape[1])], axis=1)
         spread = np.where(never & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread)
