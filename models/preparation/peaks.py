@@ -57,8 +57,11 @@ def find_peaks(values: np.ndarray, frequency: Frequency) -> Peaks:
     contrast = top / np.maximum(rest.max(axis=1), base + 2 * noise)[rows]
     is_peak = (ends < recent.shape[1]) & (ends - starts <= LONGEST_SHARE * year) & (contrast > CONTRASTS[0])
 
-    # Zeros before the first sale may be from before the launch, so they contradict nothing.
+    # Where sales began with a peak, earlier zeros may be from before the launch, and contradict nothing.
     on_sale = np.logical_or.accumulate(values > 0, axis=1)[:, -recent.shape[1] :]
+    began = np.zeros(len(values), bool)
+    began[rows[is_peak & (starts <= on_sale.argmax(axis=1)[rows] + 1)]] = True
+    on_sale |= ~began[:, None] & ~np.isnan(recent)
     excess, known = Sums(np.where(on_sale, recent - base[:, None], 0)), Sums(on_sale)
     shifts = [year * years for years in (-2, -1, 1, 2)]
     seen, echoes = (
@@ -110,7 +113,7 @@ def repeat_peak(values: np.ndarray, steps: int, frequency: Frequency) -> tuple[n
     both = ~np.isnan(quiet + earlier)
     cushion = level * year / 4
     now, then = (np.where(both, one, 0).sum(axis=1, keepdims=True) + cushion for one in (latest, earlier))
-    coming = np.where(is_peak, latest - level, 0) * np.sqrt(ratio(now, then, 1))
+    coming = np.where(is_peak, latest - level, 0) * np.sqrt(np.clip(ratio(now, then, 1), 0.5, 2))
     due, sold = (
         np.where(was_peak & ~np.isnan(earlier), one - level, 0).sum(axis=1, keepdims=True)
         for one in (earlier, latest)

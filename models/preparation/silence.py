@@ -88,6 +88,8 @@ def find_silences(values: np.ndarray, frequency: Frequency) -> Silences:
 
     sales, units = sold.sum(axis=1)[rows], np.maximum(before, after) / _counting_unit(values)[rows]
     stopped, noticed = _too_long(rows, lengths, sales, units, frequency)
+    # A few orders far apart are no steady seller with an outage between them.
+    stopped &= (sales >= 3) & (ongoing | (lengths <= sales))
     # The share of the other years in which the same periods sold next to nothing.
     year = frequency.periods_a_year
     shifts = [year * years for years in (-2, -1, 1, 2)]
@@ -161,7 +163,7 @@ def fill_stops(
         usual = level * index[np.arange(len(rows)), edge % season]
         partial = values[rows, edge] < PART_PERIOD * usual
         filled[rows[partial], edge[partial]] = usual[partial]
-    return filled
+    return np.minimum(filled, np.fmax.reduce(values, axis=1, keepdims=True))
 
 
 def _seasonal_index(values: np.ndarray, season: int) -> np.ndarray:

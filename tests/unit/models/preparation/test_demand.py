@@ -120,3 +120,10 @@ def test_a_panels_own_stops_move_the_chance_of_a_return():
     assert (np.diff(usual) > 0).all() and usual[0] > 0.1 and usual[-1] < 0.5
     assert chance([500] * 20 + [0] * 4 + [500] * 12)[-1] > 0.7
     assert chance([500] * 24 + [0] * 12)[-1] < usual[-1] / 2
+
+
+def test_the_gaps_between_a_few_large_orders_are_no_outages():
+    sales = np.zeros((2, 39))
+    sales[0, [12, 38]] = 10
+    sales[1, [20, 23, 24, 36, 38]] = [20, 20, 10, 10, 10]
+    np.testing.assert_array_equal(prepare(sales, MONTHLY).values, sales)
