@@ -9,6 +9,7 @@ from previsa.models.panel.batches import local_runner
 from previsa.settings import Settings
 from previsa.settings.forecasting import ForecastSettings
 from previsa.settings.monitoring import MonitorSettings
+from previsa.tasks.launch import launch
 from previsa.tasks.ledger import build_history
 from previsa.tasks.monitor import monitor
 from previsa.tasks.override import inherit, override, read_plans
@@ -38,6 +39,7 @@ def try_plan(workspace: Workspace, run: Run, given: Settings) -> tuple[pd.DataFr
     monitoring = unwrap(monitor)(history, run, settings, plans.items)
     run_batches = local_runner(settings.jobs)
     tournament, modelled = unwrap(forecast)(planned, monitoring, run, settings, run_batches)
+    tournament, _, modelled = unwrap(launch)(planned, tournament, {}, modelled, plans)
     if settings.groups:
         reconciliation, *_ = unwrap(reconcile)(
             planned, tournament, {}, plans, monitoring, run, settings, run_batches

@@ -75,7 +75,7 @@ def group_profiles(
     """
     year, age = frequency.periods_a_year, ages(values)
     lending = np.where((peers & (age >= year))[:, None], values, np.nan)
-    season, doubt = _from_groups(_seasonal_factors(lending, year) - 1, groups)
+    season, doubt = _from_groups(seasonal_factors(lending, year) - 1, groups)
     season = np.maximum(1 + season, SMALLEST_FACTOR)
     # A series that begins with the panel was launched nobody knows when.
     launched = np.where(age < values.shape[1] - 1, values.shape[1] - age, -year)
@@ -85,7 +85,7 @@ def group_profiles(
     return season, np.maximum(1 + launch, SMALLEST_FACTOR), doubt
 
 
-def _seasonal_factors(values: np.ndarray, year: int) -> np.ndarray:
+def seasonal_factors(values: np.ndarray, year: int) -> np.ndarray:
     """(series, period of the year): mean sales over their trend. NaN where that cannot be told from them."""
     recent = last(values, YEARS_SEEN * year)
     length, changes = recent.shape[1], recent[:, year:] - recent[:, :-year]

@@ -71,7 +71,9 @@ class Likes:
             groups = Hierarchy.of(self._panel, [level])
         except SettingsError:
             columns = ", ".join(self._panel.attributes) or "none"
-            raise DataError(f'is like "{text}", but no column is called "{level}". There are: {columns}.') from None
+            raise DataError(
+                f'is like "{text}", but no column is called "{level}". There are: {columns}.'
+            ) from None
         name = group_id(level, value)
         if name not in (ids := groups.ids.tolist()):
             raise DataError(f'is like "{text}", which is no group.{suggest(name, ids)}')
@@ -87,7 +89,9 @@ class Likes:
             known = [*self._ids, *(value for labels in attributes.values() for value in pd.unique(labels))]
             raise DataError(f'is like "{text}", which is neither an item nor a group.{suggest(text, known)}')
         if len({(attributes[name] == text).tobytes() for name in columns}) > 1:
-            raise DataError(f'is like "{text}": write {" or ".join(group_id(name, text) for name in columns)}.')
+            raise DataError(
+                f'is like "{text}": write {" or ".join(group_id(name, text) for name in columns)}.'
+            )
         return columns[0]
 
 
