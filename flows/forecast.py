@@ -6,6 +6,7 @@ from previsa.tasks.decide import decide
 from previsa.tasks.execution.batches import batch_runner
 from previsa.tasks.execution.flow_runs import pipeline_flow
 from previsa.tasks.gate import check_output
+from previsa.tasks.launch import launch
 from previsa.tasks.ledger import build_history, open_ledger, update_ledger
 from previsa.tasks.log import leave_artifacts, log_to_mlflow, publish_to_sql
 from previsa.tasks.monitor import announce_alarms, monitor, record_forecasts
@@ -54,6 +55,7 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
     with batch_runner(workspace, settings) as run_batches:
         tournament, modelled = forecast(planned, monitoring, previous, settings, run_batches, plans.reshaped)
         further, looked_ahead = look_ahead(planned, plans, monitoring, previous, settings, run_batches)
+        tournament, further, modelled = launch(planned, tournament, further, modelled, plans)
         coherent, coherent_further, reconciled = reconcile(
             planned, tournament, further, plans, monitoring, previous, settings, run_batches
         )

@@ -8,6 +8,7 @@ from previsa.models.panel.batches import local_runner
 from previsa.models.panel.periods import FREQUENCIES
 from previsa.settings import Settings
 from previsa.tasks.decide import decide
+from previsa.tasks.launch import launch
 from previsa.tasks.monitor import monitor, record_forecasts
 from previsa.tasks.override import inherit, override
 from previsa.tasks.planning.plans import Plans, item_table
@@ -45,6 +46,7 @@ def _publish(history, plans, previous, workspace, settings):
     monitoring, runner = monitor.fn(history, previous, settings, plans.items), local_runner()
     tournament, modelled = forecast.fn(planned, monitoring, previous, settings, runner)
     further, looked_ahead = look_ahead.fn(planned, plans, monitoring, previous, settings, runner)
+    tournament, further, modelled = launch.fn(planned, tournament, further, modelled, plans)
     coherent, further, reconciled = reconcile.fn(
         planned, tournament, further, plans, monitoring, previous, settings, runner
     )
