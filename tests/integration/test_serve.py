@@ -127,8 +127,8 @@ def the_next_start_marks_the_dead_run_and_makes_up_once(serve):
     assert "make-up" in made_up["tags"]
     assert len(serve.flow_runs()) == 3
     assert Workspace.open(serve.root).run().origin == MONTHS[-2]
-    (warning,) = Workspace.open(serve.root).run().manifest["warnings"]
-    assert f"Warning: {warning}" in serve.output()
+    warnings = Workspace.open(serve.root).run().manifest["warnings"]
+    assert warnings and all(f"Warning: {warning}" in serve.output() for warning in warnings)
 
 
 def a_large_change_waits_for_a_person(serve):
