@@ -55,7 +55,11 @@ def prepare_environment(workspace: Workspace) -> None:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL", "WARNING")
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
-    # A company's proxy cannot reach this machine's loopback.
+    _bypass_proxy()
+
+
+def _bypass_proxy() -> None:
+    """A company's proxy cannot reach this machine's loopback."""
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "localhost"
     if direct != "*" and servers.LOOPBACK not in direct:
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = f"{direct},{servers.LOOPBACK}"
@@ -81,10 +85,11 @@ def has_ui() -> bool:
 def passing_home() -> Iterator[None]:
     """For importing Prefect before there is a workspace, or beside one that must not change."""
     turn_off_telemetry()
+    _bypass_proxy()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
-        if "PREFECT_HOME" not in os.environ:
-            os.environ["PREFECT_HOME"] = folder
-            stack.callback(os.environ.pop, "PREFECT_HOME")
+        for variable in {"PREFECT_HOME", "MPLCONFIGDIR"} - os.environ.keys():
+            os.environ[variable] = folder
+            stack.callback(os.environ.pop, variable)
         yield
 
 
