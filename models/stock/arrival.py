@@ -13,6 +13,9 @@ from previsa.models.stock.projection import Projection
 
 # A lot may hold what sells in this many periods at the last forecast's pace: no bound unless sales end.
 LONGEST_LOT = 1000
+# The chance that a leftover which did not sell in a period is still one too many in the next, as when demand
+# has fallen. 0.3 to 0.6 were alike on eight earlier games of VN2, and 1% cheaper than none.
+STILL_SURPLUS = 0.4
 MOST_LOOKS = 12  # at an order's leftover, between the end of its cycle and that of the forecast
 
 
@@ -115,16 +118,16 @@ class Arrival:
         return round_up(np.where(below < -TOLERANCE, 0, amount), self.terms)
 
     def _cheapest(self) -> np.ndarray:
-        """The smaller of the best order for its own cycle, and the best if no other were to follow.
+        """The smaller of the best order if others follow it, and the best if none does.
 
-        With N₀ the need of the cycle, N_k that of k periods more, p the shortage cost, h the excess cost and
-        w the cost of keeping a unit for a further period, an order q costs, looking K periods further,
+        With N₀ the need of the cycle, N_k that of k periods more up to the forecast's end K, p the shortage
+        cost, h the excess cost, w the cost of keeping a unit for a further period, c the leftover's weight and
+        g = STILL_SURPLUS, an order q costs
 
-            p·E(N_K − q)⁺ + h·E(q − N₀)⁺ + w·Σ_{k=1..K} E(q − N_k)⁺.
+            p·E(N₀ − q)⁺ + c·h·E(q − N₀)⁺ + w·Σ g^k·E(q − N_k)⁺    if others follow, and can be cut;
+            p·E(N_K − q)⁺ + h·E(q − N₀)⁺ + w·Σ E(q − N_k)⁺         if none does.
 
-        K = 0 is right where the next order can be cut by what is left over, and h is raised where it cannot
-        quite. K at the end of the forecast keeps out the units that would wait so long for a customer that
-        their sale does not pay for it.
+        The second keeps out the units that would wait so long that their sale does not pay for it.
         """
         terms = self.terms
         shortage, excess = (np.nan_to_num(cost, nan=1) for cost in (terms.shortage_cost, terms.excess_cost))
@@ -135,8 +138,10 @@ class Arrival:
         needs = np.stack([self.need(terms.cycle + periods) for periods in later.T], axis=1)
         costs = np.column_stack([excess, keeping[:, None] * np.diff(later)])
         raised = excess * _leftover_weight(terms)
-        near, far = _Costs(needs[:, :1], raised[:, None], shortage), _Costs(needs, costs, shortage)
-        first = near.cheapest(quantile(self.cycle_need, shortage / (shortage + raised)).clip(min=0), terms)
+        fading = np.column_stack([raised, costs[:, 1:] * STILL_SURPLUS ** later[:, 1:]])
+        near, far = _Costs(needs, fading, shortage, 0), _Costs(needs, costs, shortage, -1)
+        most = quantile(self.cycle_need, shortage / (shortage + raised)).clip(min=0)
+        first = near.cheapest(near.least_at(most), terms)
         return np.minimum(first, far.cheapest(far.least_at(first), terms))
 
 
@@ -156,17 +161,18 @@ class _Costs:
 
     needs: np.ndarray  # (item, period, path)
     leftover: np.ndarray  # (item, period): the cost of a unit left at the end of each
-    shortage: np.ndarray  # (item,): of a unit short by the end of the last
+    shortage: np.ndarray  # (item,): of a unit short
+    short_by: int  # the period at whose end a shortage counts
 
     def of(self, amount: np.ndarray) -> np.ndarray:
         left = amount[:, None, None] - self.needs
-        short = -left[:, -1].clip(max=0).mean(axis=1)
+        short = -left[:, self.short_by].clip(max=0).mean(axis=1)
         return (left.clip(min=0).mean(axis=2) * self.leftover).sum(axis=1) + self.shortage * short
 
     def least_at(self, most: np.ndarray) -> np.ndarray:
         """The cheapest amount from 0 to `most`. Each need that it passes adds its weight to the slope."""
         paths, weights = self.needs.shape[2], self.leftover.copy()
-        weights[:, -1] += self.shortage
+        weights[:, self.short_by] += self.shortage
         slope = ((self.needs < most[:, None, None]).mean(axis=2) * weights).sum(axis=1) - self.shortage
         amount, rows = most.copy(), np.flatnonzero((slope > 0) & (most > 0))
         needs = self.needs[rows].reshape(len(rows), weights.shape[1] * paths)

@@ -200,9 +200,9 @@ def test_a_leftover_that_stays_is_paid_for_in_every_period():
 
 
 def test_a_slow_mover_that_may_be_dead_is_not_stocked():
-    """Both sell in a quarter of the months, but the second on a third of its paths alone."""
-    doubtful = counts(np.where(np.arange(PATHS) % 3 == 0, 1.4, 0))
-    assert [order(one, lead_time=2, **priced(1, 0.2))["order_now"] for one in (counts(0.29), doubtful)] == [
+    """Both sell in three months in ten, but the second on a third of its paths alone."""
+    doubtful = counts(np.where(np.arange(PATHS) % 3 == 0, 2.3, 0))
+    assert [order(one, lead_time=2, **priced(1, 0.2))["order_now"] for one in (counts(0.357), doubtful)] == [
         1,
         0,
     ]
