@@ -8,6 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
@@ -66,6 +67,14 @@ def add_table(
     sheet.autofilter(0, 0, len(table), len(formats) - 1)
     sheet.ignore_errors({"number_stored_as_text": f"A1:XFD{MOST_ROWS}"})
     return sheet
+
+
+def units_format(values: pd.DataFrame) -> str:
+    """Decimals show only on small numbers, and more of them if all are tiny."""
+    numbers = np.nan_to_num(values.to_numpy(float))
+    if (numbers == np.round(numbers)).all():
+        return "#,##0"
+    return "General" if np.abs(numbers).max() < 0.1 else "[>=100]#,##0;[=0]0;#,##0.00"
 
 
 def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Any) -> None:

@@ -1,19 +1,23 @@
 """The report, in a real browser."""
 
 import re
+import shutil
+import tarfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import shop, stored_workspace
 from support.browser import browser_page
 from support.runs import AWKWARD_NAMES, publish_runs
 from support.sales import seasonal_sales
 
 from previsa.models.evaluation.track_record import accuracy_by_period, freshest, summarise
 from previsa.models.panel.periods import FREQUENCIES
-from previsa.tasks.outputs.report import details, write_report
+from previsa.tasks.outputs.report import details, excerpt, groups, write_report
 from previsa.tasks.outputs.report.figures import Figures
 from previsa.tasks.outputs.report.scores import by_period
+from previsa.tasks.storage.runs import Run
 
 WARNING = '<b>sales.csv</b>: 2 rows look "odd" & were kept'
 PARTS = [
@@ -51,6 +55,12 @@ def runs(tmp_path_factory):
     return publish_runs(
         root, sales, last=2, keys=["site", "sku"], items=items, overrides=overrides, warnings=[WARNING]
     )
+
+
+@pytest.fixture(scope="module")
+def shop_run(tmp_path_factory):
+    fair = {"unique_id": "[family=engines]", "ds": "2023-07-01", "change": 0.1, "reason": "trade fair"}
+    return shop.publish_shop(tmp_path_factory.mktemp("shop"), overrides=pd.DataFrame([fair]))[-1]
 
 
 @pytest.fixture(scope="module")
@@ -100,19 +110,38 @@ def open_series(page, name):
     assert page.text_content("#panel-title") == name
 
 
+def follow(page, link, title):
+    page.click(link)
+    page.locator("#panel[open] #panel-title").get_by_text(title, exact=True).wait_for()
+
+
+def read_out(page, periods_from_the_end):
+    chart = page.locator("#panel .plot").first
+    for key in ["End", *["ArrowLeft"] * periods_from_the_end]:
+        chart.press(key)
+    return text(page, "#panel .readout:not(:empty)")
+
+
+def rows_of(run, table, name):
+    rows = run.table(table)
+    return rows[rows["unique_id"] == name]
+
+
 def assert_nothing_broken(page):
     assert not re.search(r"\b(nan|NaN|NaT|undefined|null|None|inf|false)\b|\[object", page.inner_text("body"))
 
 
 def test_the_first_screen_answers_the_four_questions_with_the_tables_figures(runs, show):
     page, (before, now) = show(runs[-1]), (run.table("forecasts") for run in runs[-2:])
-    totals, sales = now.groupby("ds")["forecast"].sum(), runs[-1].table("sales").groupby("ds")["y"].sum()
+    totals, sales = now.groupby("ds")["mean"].sum(), runs[-1].table("sales").groupby("ds")["y"].sum()
+    assert round(totals.iloc[0]) != round(now.groupby("ds")["forecast"].sum().iloc[0])
+    assert "the sum of the series’ means" in text(page, "#overview")
     on_last_year = totals.sum() / sales["2022-05":"2022-10"].sum() - 1
     assert f"{totals.iloc[0]:,.0f} units in May 2023 {totals.sum():,.0f} over" in text(page, "#outlook")
     assert f"{abs(on_last_year):.1%} {'more' if on_last_year > 0 else 'less'} than" in text(page, "#outlook")
 
     both = now.merge(before, on=["unique_id", "ds"])
-    revised = f"{both['forecast_x'].sum() / both['forecast_y'].sum() - 1:+.1%}".replace("-", "−")
+    revised = f"{both['mean_x'].sum() / both['mean_y'].sum() - 1:+.1%}".replace("-", "−")
     assert f"{revised} since last month’s forecast We sold {sales.iloc[-1]:,.0f}" in text(page, "#changes")
 
     assert f"{runs[-1].manifest['metrics']['alarms']} alarms" in text(page, "#attention")
@@ -226,8 +255,8 @@ def test_a_series_says_what_is_special_about_it(runs, show, name, words):
 def test_a_group_with_an_alarm_opens_to_the_sum_of_its_series(runs, show):
     page = show(runs[-1])
     page.click("#alarm-table a >> text=[sku=P01]")
-    assert text(page, ".why") == "It is the sum of the forecasts of its 2 series."
-    total = runs[-1].table("forecasts").query("sku == 'P01'").groupby("ds")["forecast"].sum()
+    assert text(page, ".why").startswith("It is the sum of the means of its 2 series")
+    total = runs[-1].table("forecasts").query("sku == 'P01'").groupby("ds")["mean"].sum()
     assert cells(page, "#panel [aria-label=Forecast]")[0][1] == f"{total.iloc[0]:,.0f}"
 
 
@@ -338,6 +367,150 @@ def test_a_large_report_drops_its_oldest_sales_and_keeps_the_rest_in_place(tmp_p
     open_series(page, "S000")
     page.locator("#panel .plot").first.press("Home")
     assert text(page, "#panel .readout:not(:empty)") == f"Jan 2022 Sales {sales['y'][24]:,.0f}"
+
+
+def test_a_second_run_with_a_horizon_of_one_is_not_called_the_first(tmp_path):
+    first, second = publish_runs(tmp_path, seasonal_sales(1, 14), last=1, horizon=1)
+    assert (Figures.of(first).previous_origin, Figures.of(second).previous_origin) == (None, first.origin)
+
+
+def test_money_is_the_headline_and_ranks_alarms_and_classes(shop_run, show):
+    page, total = show(shop_run), shop_run.table("totals").query("level == 'total'")
+    value, units = total["value"].iloc[0], total["forecast"].iloc[0]
+    outlook = f"{value:,.0f} in value in May 2023, from {units:,.0f} units {total['value'].sum():,.0f} over"
+    assert outlook in text(page, "#outlook")
+    assert f"We sold {shop.shop_panel().values[:, -1] @ shop.UNIT_VALUES:,.0f} in value" in text(page, "#changes")
+    new = shop_run.table("alarms").drop_duplicates("unique_id").set_index("unique_id")
+    assert new["units_at_stake"][shop.CHEAP_SURGE] > new["units_at_stake"][shop.DEAR_SURGE]
+    alarmed = listed(page, "alarm-table")
+    assert alarmed == new.index.tolist() and alarmed.index(shop.DEAR_SURGE) < alarmed.index(shop.CHEAP_SURGE)
+    assert page.locator("#first-alarms a").all_text_contents() == alarmed[:4]
+    page.get_by_label("ABC class").select_option("A")
+    assert listed(page) and min(listed(page)) >= shop.DEAR_SURGE
+    assert_nothing_broken(page)
+
+
+def test_the_total_opens_down_through_the_levels_to_a_series(shop_run, show):
+    page, totals = show(shop_run), shop_run.table("totals").set_index("group")
+    assert f"the method {totals['method'].iloc[0]}" in text(page, "#totals")
+    levels = shop_run.table("level_accuracy").query("basis == 'published'")
+    assert [row[1:3] for row in cells(page, "#by-level")] == [
+        [f"{row.wape:.1%}", f"{row.bias:+.1%}"] for row in levels.itertuples()
+    ]
+    follow(page, "#overview h2 a", "[total]")
+    follow(page, "#panel [aria-label=family] a >> text=engines", "[family=engines]")
+    assert "planners’ input then set 1 month (“trade fair”)" in text(page, ".why")
+    assert [row[1:3] for row in cells(page, "#panel [aria-label=Forecast]")] == [
+        [f"{row['forecast']:,.0f}", f"{row['lo-80']:,.0f} to {row['hi-80']:,.0f}"]
+        for _, row in totals.loc["engines"].iterrows()
+    ]
+    scored = shop_run.table("group_accuracy").query("basis == 'published'").set_index("group")
+    assert {row[0]: row[-2] for row in cells(page, "#panel [aria-label='family/site']")} == {
+        name: f"{scored['wape'][name]:.1%}" for name in ("engines/North", "engines/South")
+    }
+    follow(page, "#panel a >> text=engines/South", "[family/site=engines/South]")
+    assert sorted(page.locator("#panel [aria-label=Series] a").all_text_contents()) == ["S007", "S009", "S011"]
+    assert_nothing_broken(page)
+    follow(page, "#panel a >> text=S007", "S007")
+    assert text(page, ".part-of") == "Part of Total · family: engines · family/site: engines/South"
+
+
+def test_a_chart_shows_promotions_with_their_uplift_and_says_what_they_go_with(shop_run, show):
+    page = show(shop_run)
+    open_series(page, shop.PROMOTED)
+    june = rows_of(shop_run, "forecasts", shop.PROMOTED).iloc[1]
+    uplift = round(june["forecast"]) - round(june["baseline"])
+    assert f"Baseline {june['baseline']:,.0f} Uplift +{uplift:,}" in read_out(page, 4)
+    assert read_out(page, 4).endswith("Promotion promo") and "Promotion" not in read_out(page, 3)
+    promo, price = rows_of(shop_run, "effects", shop.PROMOTED)["effect"]
+    past = re.fullmatch(r"Dec 2022 Sales (\d+) Baseline (\d+) Uplift \S+ Promotion promo", read_out(page, 10))
+    assert int(past[1]) / int(past[2]) == pytest.approx(1 + promo, rel=0.01)
+    assert f"“promo” goes with {promo:.1%} more sales" in text(page, "#panel")
+    assert f"A 10% cut in “price” goes with {0.9**price - 1:.1%} more sales" in text(page, "#panel")
+    for part in ("#panel", "#drivers"):
+        assert "an association in past sales, not the result of an experiment" in text(page, part)
+    assert_nothing_broken(page)
+
+
+def test_a_chart_shows_stock_outs_and_the_demand_that_was_lost(shop_run, show):
+    page, lost = show(shop_run), shop_run.table("lost_sales")["demand"]
+    assert f"about {lost.sum():,.0f} units" in text(page, "#lost")
+    open_series(page, shop.OUT_OF_STOCK)
+    august = f"Sales 0 Demand, had it been in stock {lost[1]:.0f} Stock-out about {lost[1]:.0f} lost"
+    assert read_out(page, 14) == f"Aug 2022 {august}"
+
+
+def test_an_order_is_explained_and_its_stock_projected(shop_run, show):
+    page, order = show(shop_run), rows_of(shop_run, "orders", shop.FLAGGED).iloc[0]
+    page.check("#flagged-orders")
+    ((name, amount, _, runs_out, fill_rate, *_, why),) = cells(page, "#order-table")
+    assert order["flag"] and order["flag"] in name and why == order["explanation"]
+    assert [amount, runs_out, fill_rate] == ["50,000", f"{order['runs_out']:%b %Y}", "100%"]
+    open_series(page, shop.FLAGGED)
+    assert order["explanation"] in text(page, "#panel")
+    projected = rows_of(shop_run, "projected_stock", shop.FLAGGED)
+    assert [(row[0], row[4]) for row in cells(page, "[aria-label='Projected stock']")][1:] == [
+        (f"{row.ds:%b %Y}", f"{row.stock:,.0f}") for row in projected[1:].itertuples()
+    ]
+
+
+def test_life_cycles_are_explained_and_silent_series_named(shop_run, show):
+    page = show(shop_run)
+    assert listed(page, "silent-table") == [shop.SILENT]
+    for name, model, words in (
+        (shop.SILENT, "Zero", "It has sold nothing for 2 months, and {} of its forecast allows for its not"),
+        (shop.FADING, "Decline", "{} of its forecast takes its fall to go on towards zero; the rest blends"),
+    ):
+        open_series(page, name)
+        weight = rows_of(shop_run, "leaderboard", name).set_index("model")["weight"][model]
+        assert words.format(f"{weight:.0%}") in text(page, ".why")
+        page.keyboard.press("Escape")
+
+
+def test_groups_and_orders_fit_a_narrow_screen(shop_run, show):
+    page = show(shop_run, width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    for link, title in (("#overview h2 a", "[total]"), ("#order-table a >> nth=0", shop.FLAGGED)):
+        follow(page, link, title)
+        assert page.evaluate("document.getElementById('panel').scrollWidth") == 360
+        page.keyboard.press("Escape")
+
+
+def test_past_its_size_the_report_keeps_whole_totals_and_the_series_that_matter(
+    shop_run, show, tmp_path, monkeypatch
+):
+    parts = ["#outlook", "#changes", "#attention", "#by-level", "#group-list tbody", "#lost"]
+    page = show(shop_run)
+    whole, largest = [text(page, part) for part in parts], listed(page)[0]
+    monkeypatch.setattr(excerpt, "MOST_SERIES", 6)
+    monkeypatch.setattr(excerpt, "CHUNK_ROWS", 25)
+    monkeypatch.setattr(groups, "CHUNK_ROWS", 25)
+    monkeypatch.setattr(groups, "MOST_GROUPS", 5)
+    run = Run(shutil.copytree(shop_run.path, tmp_path / "copy"))
+    write_report(run)
+    page = show(run)
+    assert [text(page, part) for part in parts] == whole
+    assert "6 of the 12 series" in text(page, "#partial") and "leave out 2 groups" in text(page, "#totals")
+    assert len(listed(page)) == 6 and {largest, shop.CHEAP_SURGE, shop.FLAGGED} <= set(listed(page))
+    page.click("#group-list button >> text=family/site")
+    assert sorted(listed(page, "group-list")) == ["engines/North", "engines/South"]
+    follow(page, "#overview h2 a", "[total]")
+    assert "lists 6 of its 12 series" in text(page, "#panel")
+    assert_nothing_broken(page)
+
+
+def test_a_run_of_the_first_release_still_renders(tmp_path, show):
+    with tarfile.open(stored_workspace.FOLDER / "format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    run = Run(tmp_path / "previsa-data" / "runs" / "r0002")
+    write_report(run)
+    page, total = show(run), run.table("forecasts").groupby("ds")["forecast"].sum().iloc[0]
+    assert f"{total:,.0f} units in Jul 2022" in text(page, "#outlook")
+    published = Figures.of(run).published
+    assert published[3, -1] == pytest.approx(run.table("accuracy")["forecast"].sum())
+    for link, title in (("#overview h2 a", "[total]"), ("#panel a >> text=S000", "S000")):
+        follow(page, link, title)
+        assert_nothing_broken(page)
 
 
 def test_the_page_is_a_function_of_the_run(runs):

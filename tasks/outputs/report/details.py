@@ -8,17 +8,20 @@ import pandas as pd
 
 from previsa.models.panel.intervals import INTERVALS
 from previsa.tasks.outputs.report.diagnostics import autocorrelation, seasonal_profile
+from previsa.tasks.outputs.report.effects import series_effects
 from previsa.tasks.outputs.report.encoding import decimal_list, packed, unit_list
 from previsa.tasks.outputs.report.explanation import explain
-from previsa.tasks.outputs.report.figures import Figures
+from previsa.tasks.outputs.report.figures import RECORD_PERIODS, Figures
 from previsa.tasks.outputs.report.wording import season_positions
 
 SERIES_IN_PACK = 100
 # These bound the size of the page, however long a workspace has been running.
 MOST_SALES_FIGURES = 2_000_000
-RECORD_PERIODS = 36
 EARLIER_FORECASTS = 6
 MOST_MODELS = 24
+# A mean or a baseline that stays this near the forecast is not shown beside it.
+LEAST_DIFFERENCE = 0.002
+PROJECTED = ["demand", "receipts", "order", "stock", "short", "stock_without_order"]
 
 
 def history_length(figures: Figures) -> int:
@@ -31,14 +34,26 @@ def earlier_origins(figures: Figures) -> pd.DatetimeIndex:
     return origins[origins.isin(figures.past[-RECORD_PERIODS:])][-EARLIER_FORECASTS:]
 
 
-def pack_details(figures: Figures, leaderboard: pd.DataFrame) -> Iterator[str]:
+def projected_periods(projected: pd.DataFrame) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(projected["ds"].unique()).sort_values()
+
+
+def pack_details(
+    figures: Figures, leaderboard: pd.DataFrame, effects: pd.DataFrame, projected: pd.DataFrame
+) -> Iterator[str]:
     """Each pack maps a name to one entry a series. Lists of past periods end at the latest."""
     in_units, in_decimals = _in_units(figures), _in_decimals(figures)
+    for name in [] if projected.empty else PROJECTED:
+        # A mean over paths leaves crumbs of stock that nobody could count.
+        in_units[f"projected {name}"] = figures.matrix(projected, name, projected_periods(projected)).round(2)
     listed: dict[str, Sequence[object]] = {
         "why": explain(figures, leaderboard),
         "models": _models(figures, leaderboard),
         "reasons": _reasons(figures),
-        "outliers": _outliers(figures),
+        "outliers": _in_the_past(figures, "outliers", "damped_to"),
+        "lost": _in_the_past(figures, "lost_sales", "demand"),
+        "promotions": _promotions(figures),
+        "effects": series_effects(figures, effects),
     }
     for start in range(0, len(figures.ids), SERIES_IN_PACK):
         rows = slice(start, start + SERIES_IN_PACK)
@@ -51,20 +66,32 @@ def pack_details(figures: Figures, leaderboard: pd.DataFrame) -> Iterator[str]:
 
 def _in_units(figures: Figures) -> dict[str, np.ndarray]:
     forecasts, future, recent = figures.forecasts, figures.future, figures.past[-RECORD_PERIODS:]
-    accuracy, overridden = figures.accuracy, forecasts[forecasts["statistical"] != forecasts["forecast"]]
+    accuracy, decisions = figures.accuracy, figures.excerpt.table("decisions", ["ds", "quantity"])
+    baseline = figures.matrix(forecasts, "baseline", future)
+
+    def where_it_differs(values: np.ndarray) -> np.ndarray:
+        return np.where(np.isclose(values, figures.forecast, 1e-9, 0), np.nan, values)
+
+    def if_it_ever_differs(values: np.ndarray) -> np.ndarray:
+        differs = np.abs(values - figures.forecast) > LEAST_DIFFERENCE * figures.forecast
+        return np.where(differs.any(axis=1, keepdims=True), values, np.nan)
+
     matrices = {
         "sales": figures.sales[:, -history_length(figures) :],
         "forecast": figures.forecast,
-        **{name: figures.matrix(forecasts, name, future) for name in INTERVALS},
-        "statistical": figures.matrix(overridden, "statistical", future),
+        **{name: figures.ahead(name) for name in INTERVALS},
+        "mean": if_it_ever_differs(figures.mean),
+        "baseline": if_it_ever_differs(baseline),
+        "statistical": where_it_differs(figures.ahead("statistical")),
+        "value": figures.matrix(figures.groups.totals, "value", future),
         "previous": figures.previous,
-        "stock": figures.matrix(figures.run.table("decisions"), "quantity", future),
+        "stock": figures.matrix(decisions, "quantity", future),
         "published": figures.published[:, -RECORD_PERIODS:],
         "backtest": figures.backtest[:, -RECORD_PERIODS:],
     }
     for number, origin in enumerate(earlier_origins(figures)):
         issued = accuracy[accuracy["origin"] == origin]
-        matrices[f"earlier {number}"] = figures.summed(issued, "forecast", recent[recent > origin])
+        matrices[f"earlier {number}"] = figures.matrix(issued, "forecast", recent[recent > origin])
     return matrices
 
 
@@ -77,8 +104,10 @@ def _in_decimals(figures: Figures) -> dict[str, np.ndarray]:
         "autocorrelation": autocorrelation(errors, figures.sales),
         "errors": np.isfinite(errors).sum(axis=1),
     }
-    signals, recent = figures.run.table("signals"), figures.past[-RECORD_PERIODS:]
-    for name, readings in signals[signals["ds"].isin(recent)].groupby("signal"):
+    recent, groups = figures.past[-RECORD_PERIODS:], figures.ids[figures.count :]
+    columns = ["ds", "signal", "value", "limit"]
+    signals = figures.excerpt.table("signals", columns, groups=groups, since=recent[0])
+    for name, readings in signals.groupby("signal"):
         for column in ("value", "limit"):
             matrices[f"{column} {name}"] = figures.matrix(
                 readings, column, recent[recent >= readings["ds"].min()]
@@ -87,10 +116,10 @@ def _in_decimals(figures: Figures) -> dict[str, np.ndarray]:
 
 
 def _one_step_errors(figures: Figures) -> np.ndarray:
-    """The models' own, before overrides. Errors from further ahead would correlate by construction."""
+    """A series' are its models' own, before overrides. Those from further ahead would correlate anyway."""
     one_step = figures.accuracy[figures.accuracy["step"] == 1]
     errors = one_step.assign(error=one_step["y"] - one_step["statistical"])
-    published = figures.summed(errors, "error", figures.past)
+    published = figures.matrix(errors, "error", figures.past, np.subtract(*figures.sums.judged))
     return np.where(np.isnan(published), figures.tested_sales - figures.backtest, published)
 
 
@@ -109,12 +138,21 @@ def _reasons(figures: Figures) -> list[list]:
     return _by_row(figures, touched, [figures.future.get_indexer(touched["ds"]).tolist(), touched["reason"]])
 
 
-def _outliers(figures: Figures) -> list[list]:
-    outliers, shown = figures.run.table("outliers"), figures.past[-history_length(figures) :]
-    outliers = outliers[outliers["ds"].isin(shown)]
-    return _by_row(
-        figures, outliers, [shown.get_indexer(outliers["ds"]).tolist(), unit_list(outliers["damped_to"])]
-    )
+def _in_the_past(figures: Figures, name: str, column: str) -> list[list]:
+    shown = figures.past[-history_length(figures) :]
+    rows = figures.excerpt.table(name, ["ds", column], since=shown[0])
+    return _by_row(figures, rows, [shown.get_indexer(rows["ds"]).tolist(), unit_list(rows[column])])
+
+
+def _promotions(figures: Figures) -> list[list]:
+    """For each driver of a series: its name, whether it is a price, its periods, and their uplifts."""
+    shown = figures.past[-history_length(figures) :].append(figures.future)
+    columns = ["ds", "driver", "is_cut", "uplift"]
+    rows = figures.excerpt.table("tournament.promotions", columns, since=shown[0])
+    rows = rows.assign(at=shown.get_indexer(rows["ds"]), uplift=rows["uplift"].astype(float).round(4))
+    lists = rows[rows["at"] >= 0].groupby(["unique_id", "driver", "is_cut"])[["at", "uplift"]].agg(list)
+    lists = lists.reset_index()
+    return _by_row(figures, lists, [lists[name].tolist() for name in ("driver", "is_cut", "at", "uplift")])
 
 
 def _by_row(figures: Figures, table: pd.DataFrame, columns: list[Any]) -> list[list]:

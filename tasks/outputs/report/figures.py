@@ -1,41 +1,61 @@
-"""A run's long tables as matrices: a row for each series, then one for the total and each watched group."""
+"""A run's long tables as matrices: a row for each series shown, then one for the total and each group."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 
 from previsa.models.evaluation import track_record
-from previsa.models.evaluation.abc import abc_classes
-from previsa.models.monitoring.groups import memberships
 from previsa.models.panel.arrays import lagged
+from previsa.models.panel.intervals import INTERVALS
 from previsa.models.panel.periods import Frequency
-from previsa.tasks.outputs.report.catalogue import described_series, standing_alarms
+from previsa.tasks.outputs.report.catalogue import listed_orders, standing_alarms
+from previsa.tasks.outputs.report.excerpt import Excerpt
+from previsa.tasks.outputs.report.groups import Groups
+from previsa.tasks.outputs.report.sums import HEADLINE, ISSUED, Sums
 from previsa.tasks.storage.runs import Run
+
+# Of published forecasts, signals and alarms, the page holds this many periods; scores need a year.
+RECORD_PERIODS = 36
+_FORECASTS = ["ds", "forecast", *INTERVALS, "mean", "baseline", "statistical", "reason"]
+_ACCURACY = ["ds", "origin", "step", "y", "forecast", *INTERVALS, "statistical", "seasonal_naive"]
 
 
 @dataclass(frozen=True)
 class Figures:
     """Matrices are (row, past period) or (row, future period), and NaN where there is no figure."""
 
-    run: Run
-    series: pd.DataFrame
-    attributes: list[str]
+    excerpt: Excerpt
+    groups: Groups
     alarms: pd.DataFrame
-    members: pd.DataFrame  # unique_id, group
-    sold: pd.DataFrame
+    orders: pd.DataFrame
     forecasts: pd.DataFrame
     accuracy: pd.DataFrame
 
     @classmethod
     def of(cls, run: Run) -> "Figures":
-        (series, attributes), alarms = described_series(run), standing_alarms(run)
-        members = memberships(series[["unique_id", *attributes]])
-        members = members[members["group"].isin(alarms["unique_id"])]
-        tables = (run.table(name) for name in ("sales", "forecasts", "accuracy"))
-        return cls(run, series, attributes, alarms, members, *tables)
+        excerpt = Excerpt(run)
+        groups, recent = (
+            Groups.of(excerpt),
+            excerpt.past[-max(RECORD_PERIODS, run.frequency.periods_a_year) :],
+        )
+        return cls(
+            excerpt,
+            groups,
+            standing_alarms(excerpt, groups.table["unique_id"]),
+            listed_orders(excerpt),
+            excerpt.table("forecasts", _FORECASTS),
+            excerpt.table("accuracy", _ACCURACY, since=recent[0]),
+        )
+
+    @property
+    def run(self) -> Run:
+        return self.excerpt.run
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return self.excerpt.series
 
     @property
     def frequency(self) -> Frequency:
@@ -47,46 +67,61 @@ class Figures:
 
     @property
     def count(self) -> int:
-        """The rows before this one are series, and the others are groups."""
+        """The rows before this one are series. It is the total, and the others are groups."""
         return len(self.series)
 
     @cached_property
     def ids(self) -> pd.Index:
-        return pd.Index([*self.series["unique_id"], *self.members["group"].unique()])
+        return pd.Index([*self.series["unique_id"], *self.groups.table["unique_id"]])
 
-    @cached_property
+    @property
     def past(self) -> pd.DatetimeIndex:
-        first = self.sold["ds"].min()
-        return self.frequency.periods(first, int(self.frequency.distance(first, self.run.origin)) + 1)
+        return self.excerpt.past
 
     @cached_property
     def future(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self.forecasts["ds"].unique()).sort_values()
 
-    def matrix(self, table: pd.DataFrame, column: str, periods: pd.DatetimeIndex) -> np.ndarray:
+    @cached_property
+    def sums(self) -> Sums:
+        made = pd.concat([rows[["ds", "origin"]].drop_duplicates() for rows in (self._issued, self.accuracy)])
+        freshest = made[made["ds"] <= self.run.origin].groupby("ds")["origin"].max()
+        return Sums(self.groups, self.future, self.previous_origin, freshest)
+
+    def matrix(
+        self, table: pd.DataFrame, column: str, periods: pd.DatetimeIndex, sums: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The groups' rows are taken from `sums`, if it is given."""
         rows, columns = self.ids.get_indexer(table["unique_id"]), periods.get_indexer(table["ds"])
         known = (rows >= 0) & (columns >= 0)
         values = np.full((len(self.ids), len(periods)), np.nan)
         values[rows[known], columns[known]] = table[column].to_numpy(float)[known]
+        if sums is not None:
+            values[self.count :] = sums[:HEADLINE]
         return values
 
-    def summed(self, table: pd.DataFrame, column: str, periods: pd.DatetimeIndex) -> np.ndarray:
-        """`matrix`, with each group's row the sum of its series."""
-        values = self.matrix(table, column, periods)
-        cells = tuple(self.ids.get_indexer(self.members[name]) for name in ("group", "unique_id"))
-        groups = csr_array((np.ones(len(self.members)), cells), (len(self.ids),) * 2)[self.count :]
-        values[self.count :] = np.where(
-            groups @ np.isfinite(values) > 0, groups @ np.nan_to_num(values), np.nan
-        )
-        return values
+    def ahead(self, column: str) -> np.ndarray:
+        """A column of `forecasts` for the series, and of `totals` for the groups that it has."""
+        tables = (self.forecasts, self.groups.totals)
+        return np.fmax(*(self.matrix(table, column, self.future) for table in tables))
 
     @cached_property
     def sales(self) -> np.ndarray:
-        return self.summed(self.sold, "y", self.past)
+        values = np.full((self.count + 1, len(self.past)), np.nan)
+        # The series that are not shown all land in the spare last row.
+        shown = np.full(len(self.excerpt.catalogue), self.count)
+        shown[self.excerpt.rows] = np.arange(self.count)
+        for chunk in self.excerpt.chunks("sales", ["ds", "y"]):
+            values[shown[chunk["row"]], self.past.get_indexer(chunk["ds"])] = chunk["y"]
+        return np.vstack([values[:-1], self.sums.sales[:HEADLINE]])
 
     @cached_property
     def forecast(self) -> np.ndarray:
-        return self.summed(self.forecasts, "forecast", self.future)
+        return self.matrix(self.forecasts, "forecast", self.future, self.sums.mean)
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        return self.matrix(self.forecasts, "mean", self.future, self.sums.mean)
 
     @cached_property
     def freshest(self) -> pd.DataFrame:
@@ -95,18 +130,18 @@ class Figures:
     @cached_property
     def published(self) -> np.ndarray:
         """For each past period, the last forecast published before it."""
-        return self.summed(self.freshest, "forecast", self.past)
+        return self.matrix(self.freshest, "forecast", self.past, self.sums.published)
 
     @cached_property
     def backtest(self) -> np.ndarray:
-        """One step ahead, for the periods before a series' first published forecast."""
-        tested = self.summed(self._record["backtest"], "forecast", self.past)
+        """One step ahead, before a series' first published forecast. It keeps no means, so groups have none."""
+        tested = self.matrix(self._backtest, "forecast", self.past)
         return np.where(np.logical_or.accumulate(np.isfinite(self.published), axis=1), np.nan, tested)
 
     @cached_property
     def tested_sales(self) -> np.ndarray:
         """What `backtest` aimed at. A successor's differs from its sales, as it holds what it inherits."""
-        return self.summed(self._record["backtest"], "y", self.past)
+        return self.matrix(self._backtest, "y", self.past)
 
     @cached_property
     def tested_naive(self) -> np.ndarray:
@@ -118,24 +153,20 @@ class Figures:
     @cached_property
     def previous_origin(self) -> pd.Timestamp | None:
         # A forecast leaves the issued ones when it meets its sales, so a horizon of 1 leaves none there.
-        origins = pd.concat([self._record["issued"]["origin"], self.accuracy["origin"]])
+        origins = pd.concat([self._issued["origin"], self.accuracy["origin"]])
         earlier = origins[origins < self.run.origin]
         return earlier.max() if len(earlier) else None
 
     @cached_property
     def previous(self) -> np.ndarray:
         """What was forecast for the future periods before the latest sales came in."""
-        issued = self._record["issued"]
-        return self.summed(issued[issued["origin"] == self.previous_origin], "forecast", self.future)
+        issued = self._issued[self._issued["origin"] == self.previous_origin]
+        return self.matrix(issued, "forecast", self.future, self.sums.previous)
 
     @cached_property
-    def abc(self) -> np.ndarray:
-        """(series,): by the last year's sales, or by the forecast for a successor that has yet to sell."""
-        sales, forecast = (values[: self.count] for values in (self.sales[:, -self.year :], self.forecast))
-        unsold = np.isnan(sales).all(axis=1)
-        volumes = np.where(unsold, forecast.mean(axis=1) * sales.shape[1], np.nansum(sales, axis=1))
-        return abc_classes(pd.Series(volumes)).to_numpy()
+    def _issued(self) -> pd.DataFrame:
+        return self.excerpt.table(ISSUED, ["ds", "origin", "forecast"])
 
     @cached_property
-    def _record(self) -> dict[str, pd.DataFrame]:
-        return self.run.state("record")
+    def _backtest(self) -> pd.DataFrame:
+        return self.excerpt.table("record.backtest", ["ds", "y", "forecast"])

@@ -13,16 +13,39 @@ from markupsafe import Markup
 
 from previsa.console import counted
 from previsa.models.evaluation.track_record import summarise
-from previsa.tasks.outputs.report import scores, wording
-from previsa.tasks.outputs.report.details import pack_details
+from previsa.tasks.outputs.report import details, effects, levels, scores, wording
+from previsa.tasks.outputs.report.catalogue import silent_series
 from previsa.tasks.outputs.report.explanation import DEMAND
 from previsa.tasks.outputs.report.figures import Figures
 from previsa.tasks.outputs.report.listings import listings
-from previsa.tasks.outputs.report.overview import LatestSales, Outlook, Revision
+from previsa.tasks.outputs.report.overview import Attention, LatestSales, Outlook, Revision
 from previsa.tasks.storage.runs import Run
 
 STYLES = ["uPlot.min.css", "report.css"]
-SCRIPTS = ["uPlot.iife.min.js", "format.js", "charts.js", "table.js", "series.js", "report.js"]
+SCRIPTS = [
+    "uPlot.iife.min.js",
+    "format.js",
+    "charts.js",
+    "table.js",
+    "series.js",
+    "forecast.js",
+    "orders.js",
+    "totals.js",
+    "report.js",
+]
+_LEADERBOARD = [
+    "model",
+    "status",
+    "failure",
+    "weight",
+    "mae",
+    "rmse",
+    "wape",
+    "bias",
+    "selection",
+    "reason",
+    "chosen",
+]
 
 
 def write_page(run: Run, target: Path) -> None:
@@ -70,18 +93,26 @@ def _environment(figures: Figures) -> Environment:
 
 def _content(figures: Figures) -> dict[str, Any]:
     run, revision, latest = figures.run, Revision.of(figures), scores.Scores.latest(figures)
-    leaderboard = run.table("leaderboard").sort_values("weight", ascending=False, kind="stable")
-    alarms, orders = figures.alarms[figures.alarms["is_new"]], run.table("orders")
+    excerpt, found = figures.excerpt, effects.read_effects(figures)
+    leaderboard = excerpt.table("leaderboard", _LEADERBOARD).sort_values(
+        "weight", ascending=False, kind="stable"
+    )
+    projected = excerpt.table("projected_stock", ["ds", *details.PROJECTED])
     return {
         "figures": figures,
+        "excerpt": excerpt,
         "manifest": run.manifest,
         "noun": figures.frequency.noun,
         "outlook": Outlook.of(figures),
         "revision": revision,
         "sold": LatestSales.of(figures),
-        "alarms": alarms.to_dict("records"),
-        # A group's alarm repeats units of its series.
-        "at_stake": alarms.loc[alarms["level"] == "series", "units_at_stake"].sum(),
+        "attention": Attention.of(figures),
+        "alarms": figures.alarms[figures.alarms["is_new"]].to_dict("records"),
+        "silent": len(silent_series(excerpt)),
+        "reconciled": levels.reconciliation(figures),
+        "by_level": levels.by_level(figures),
+        "effects": list(effects.overall_effects(found)),
+        "lost": effects.lost_demand(figures),
         "score": latest.measure()
         | {"periods": int(np.logical_or.accumulate(latest.scored).sum()), "is_backtest": latest.is_backtest},
         "coverage": summarise(figures.freshest[figures.freshest["ds"].isin(figures.past[latest.scored])]),
@@ -89,15 +120,13 @@ def _content(figures: Figures) -> dict[str, Any]:
         "by_step": scores.by_step(figures),
         "value_added": run.table("value_added").query("scope == 'overridden'").set_index("stage"),
         "checked": _checked(run.table("validation")),
-        "outliers": run.table("outliers"),
+        "outliers": excerpt.table("outliers", []),
         "models": _models(leaderboard),
         "contested": leaderboard.query("selection == 'tournament'")["unique_id"].nunique(),
         "classes": _demand_classes(figures),
-        "orders": orders,
-        "to_order": int((orders["order_now"] > 0).sum()),
-        "policies": _policies(run.table("simulation")),
-        "data": listings(figures, leaderboard, revision, latest),
-        "packs": pack_details(figures, leaderboard),
+        "policies": _policies(run),
+        "data": listings(figures, leaderboard, revision, latest, details.projected_periods(projected)),
+        "packs": details.pack_details(figures, leaderboard, found, projected),
     }
 
 
@@ -116,7 +145,7 @@ def _models(leaderboard: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _demand_classes(figures: Figures) -> list[dict[str, Any]]:
-    volume, classes = figures.forecast[: figures.count].sum(axis=1), figures.series["demand_class"]
+    volume, classes = figures.mean[: figures.count].sum(axis=1), figures.series["demand_class"]
     return [
         {"name": name, "meaning": meaning, "series": int(rows.sum()), "units": volume[rows].sum()}
         for name, meaning in DEMAND.items()
@@ -124,6 +153,6 @@ def _demand_classes(figures: Figures) -> list[dict[str, Any]]:
     ]
 
 
-def _policies(simulation: pd.DataFrame) -> dict[str, dict[str, float]]:
-    totals = simulation.groupby("policy")[["demand", "served", "stockouts", "mean_stock"]].sum()
+def _policies(run: Run) -> dict[str, dict[str, float]]:
+    totals = run.table("simulation", ["policy", "demand", "served", "mean_stock"]).groupby("policy").sum()
     return totals.assign(fill_rate=totals["served"] / totals["demand"]).to_dict("index")

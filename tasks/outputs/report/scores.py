@@ -66,7 +66,7 @@ def by_period(figures: Figures) -> pd.DataFrame:
 
 
 def by_abc(figures: Figures, scores: Scores) -> list[dict[str, object]]:
-    classes = {name: figures.abc == name for name in np.unique(figures.abc)}
+    classes = {name: figures.excerpt.abc == name for name in np.unique(figures.excerpt.abc)}
     return [
         {"name": name, "series": int(rows.sum()), **scores.where(rows[:, None]).measure()}
         for name, rows in classes.items()

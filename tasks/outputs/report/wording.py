@@ -43,8 +43,11 @@ def more_or_less(share: float) -> str:
 def period_name(start: pd.Timestamp, frequency: Frequency) -> str:
     if frequency.months == 3:
         return f"Q{start.quarter} {start.year}"
-    month = f"{MONTHS[start.month - 1]} {start.year}"
-    return month if frequency.months else f"{start.day} {month}"
+    return f"{MONTHS[start.month - 1]} {start.year}" if frequency.months else day_name(start)
+
+
+def day_name(day: pd.Timestamp) -> str:
+    return f"{day.day} {MONTHS[day.month - 1]} {day.year}"
 
 
 def end_name(start: pd.Timestamp, frequency: Frequency) -> str:

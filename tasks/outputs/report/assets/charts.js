@@ -2,19 +2,21 @@
 // Each line differs in dash or marks as well as in colour, and arrow keys read out the values.
 
 const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-const [INK, SOFT, BLUE, AMBER, GREY, RED] = ["ink", "soft", "blue", "amber", "grey", "red"].map(themeColour);
+const [INK, SOFT, BLUE, AMBER, GREY, RED, TEAL] = ["ink", "soft", "blue", "amber", "grey", "red", "teal"].map(themeColour);
 const AXIS_FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
 const RIGHT_PADDING = 20;
 const TICK_STRIDES = [1, 2, 3, 6, 12, 24, 48, 96, 192, 384, 768, 1536];
 
 // A trace is {label, values, colour, dash, width} with one of: nothing (a line), `marks` (a line with dots),
 // `dots` (no line), `bars`, or `upper` (a range up from `values`). `joined` is a position where it starts
-// from another line, with no value of its own. Traces are drawn last to first.
-function drawChart(holder, { title, labels, traces, height = 220, format = units, tick = compact, shade }) {
+// from another line, with no value of its own. `texts` are read out in place of values. Traces are drawn last to first.
+// A stripe is {label, texts, colour}, and shades the positions that have a text.
+function drawChart(holder, { title, labels, traces, stripes = [], height = 220, format = units, tick = compact, shade }) {
   traces = traces.filter((trace) => trace.values.some((value, at) => known(value) && at !== trace.joined));
+  stripes = stripes.filter(({ texts }) => texts.some(known));
   const readout = element("div", { class: "readout", "aria-live": "polite" });
   const area = element("div", { class: "plot", tabindex: 0, role: "group", "aria-label": `Chart: ${title}. Arrow keys read its values.` });
-  const named = traces.filter((trace) => trace.label && trace.legend !== false);
+  const named = [...traces, ...stripes].filter((trace) => trace.label && trace.legend !== false);
   holder.replaceChildren(element("ul", { class: "legend" }, named.map(legendEntry)), area);
 
   const [data, series, bands] = [[labels.map((_, at) => at)], [{}], []];
@@ -27,7 +29,7 @@ function drawChart(holder, { title, labels, traces, height = 220, format = units
     bands.push({ series: [series.length - 1, series.length - 2], fill: trace.colour });
   }
   const show = (plot, at) => {
-    readout.replaceChildren(...(known(at) ? readoutLines(labels[at], traces, at, format) : []));
+    readout.replaceChildren(...(known(at) ? readoutLines(labels[at], [...traces, ...stripes], at, format) : []));
     const left = plot.valToPos(at, "x");
     const beside = left > plot.over.clientWidth / 2 ? left - readout.offsetWidth - 12 : left + 12;
     readout.style.left = `${Math.max(-plot.over.offsetLeft, Math.min(beside, plot.over.clientWidth - readout.offsetWidth))}px`;
@@ -45,6 +47,7 @@ function drawChart(holder, { title, labels, traces, height = 220, format = units
       axes: plotAxes(labels, tick),
       hooks: {
         drawClear: [(plot) => shade && drawShade(plot, shade)],
+        draw: [(plot) => drawStripes(plot, stripes)],
         drawAxes: [drawZeroLine],
         setCursor: [(plot) => show(plot, plot.cursor.idx)],
       },
@@ -68,7 +71,7 @@ function plotSeries({ values, colour, dash, width = 2, marks, dots, bars, upper,
   if (bars) return { fill: colour, width: 0, points: { show: false }, paths: uPlot.paths.bars({ size: [0.62, 36] }) };
   // A value with no neighbour makes no line, and would not show without a dot.
   const isAlone = (at) => !known(values[at - 1]) && !known(values[at + 1]);
-  const everywhere = dots || (marks && values.length <= 80);
+  const everywhere = dots || marks === "always" || (marks && values.length <= 80);
   const dotted = [...values.keys()].filter((at) => known(values[at]) && at !== joined && (everywhere || isAlone(at)));
   const points = { show: false, filter: dotted, size: dots ? 12 : 7, width: 2, fill: dots ? "transparent" : "#fff" };
   return { stroke: colour, width, dash: dash?.map((length) => length * devicePixelRatio), points, ...(dots && { paths: () => null }) };
@@ -112,6 +115,18 @@ function drawShade({ ctx, bbox, valToPos }, { from, to, label }) {
   ctx.restore();
 }
 
+function drawStripes({ ctx, bbox, valToPos }, stripes) {
+  ctx.save();
+  for (const { texts, colour } of stripes) {
+    ctx.fillStyle = colour;
+    texts.forEach((text, at) => {
+      const [left, right] = [at - 0.5, at + 0.5].map((edge) => Math.round(valToPos(edge, "x", true)));
+      if (known(text)) ctx.fillRect(left, bbox.top, right - left, bbox.height);
+    });
+  }
+  ctx.restore();
+}
+
 function drawZeroLine({ ctx, bbox, valToPos }) {
   ctx.save();
   ctx.fillStyle = "#aab4c2";
@@ -119,9 +134,9 @@ function drawZeroLine({ ctx, bbox, valToPos }) {
   ctx.restore();
 }
 
-function legendEntry({ label, colour, dash, width = 2, marks, dots, bars, upper }) {
+function legendEntry({ label, colour, dash, width = 2, marks, dots, bars, upper, texts }) {
   const shapes =
-    bars || upper
+    bars || upper || texts
       ? [element("rect", { x: 3, y: 1, width: 16, height: 10, fill: colour })]
       : [
           !dots && element("path", { d: "M0 6H22", stroke: colour, "stroke-width": width, "stroke-dasharray": dash?.join(" ") }),
@@ -131,8 +146,8 @@ function legendEntry({ label, colour, dash, width = 2, marks, dots, bars, upper 
 }
 
 function readoutLines(label, traces, at, format) {
-  const read = traces.filter((trace) => trace.label && known(trace.values[at]) && at !== trace.joined);
-  const text = ({ values, upper }) => format(values[at]) + (upper ? ` to ${format(upper[at])}` : "");
+  const read = traces.filter((trace) => trace.label && known((trace.texts ?? trace.values)[at]) && at !== trace.joined);
+  const text = ({ values, upper, texts }) => texts?.[at] ?? format(values[at]) + (upper ? ` to ${format(upper[at])}` : "");
   return [element("b", {}, label), ...read.map((trace) => element("div", {}, `${trace.label} `, element("b", {}, text(trace))))];
 }
 
@@ -147,8 +162,8 @@ function followKeys(area, plot, count) {
   area.addEventListener("blur", () => plot.setCursor({ left: -10, top: -10 }));
 }
 
-// Sales, then the forecast. `ahead` holds further traces over the future periods, and `behind` over the past.
-function drawForecast(holder, { title, sales, forecast, ahead = [], behind = [], height }) {
+// Sales, then the forecast. `ahead` holds further traces over the future periods, `behind` over the past, and `throughout` over both.
+function drawForecast(holder, { title, sales, forecast, ahead = [], behind = [], throughout = [], stripes = [], height }) {
   const [past, horizon] = [DATA.past, forecast.length];
   const launch = Math.max(Math.min(sales.findIndex(known), past - 6), 0);
   const usual = Math.max(launch, past - Math.max(48, 4 * horizon, 2 * DATA.season.length));
@@ -160,14 +175,16 @@ function drawForecast(holder, { title, sales, forecast, ahead = [], behind = [],
       return { ...trace, values: extend(values), upper: upper && extend(upper), joined: past - 1 - start };
     };
     const earlier = (trace) => ({ ...trace, values: shown([...endingAt(past, trace.values), ...blanks(horizon)]) });
+    const cut = ({ values, upper, texts, ...trace }) => ({ ...trace, values: values && shown(values), upper: upper && shown(upper), texts: texts && shown(texts) });
     const traces = [
       earlier({ label: "Sales", values: sales, colour: INK }),
       future({ label: "Forecast", values: forecast, colour: BLUE, width: 2.5, marks: true, fromSales: true }),
       ...behind.map(earlier),
+      ...throughout.map(cut),
       ...ahead.map(future),
     ];
     const shade = { from: past - start, to: past - start + horizon - 1, label: "Forecast" };
-    drawChart(chart, { title, labels: shown(DATA.periods), traces, height, shade });
+    drawChart(chart, { title, labels: shown(DATA.periods), traces, stripes: stripes.map(cut), height, shade });
   };
   const whole = element("input", { type: "checkbox" });
   whole.addEventListener("change", () => draw(whole.checked ? launch : usual));

@@ -20,6 +20,8 @@ function numberFormat(options) {
 }
 
 const units = numberFormat({ maximumFractionDigits: 6 });
+const signedUnits = numberFormat({ maximumFractionDigits: 6, signDisplay: "exceptZero" });
+const rounded = (value) => (Math.abs(value) >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
 const decimal = numberFormat({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 });
 const roundPercent = numberFormat({ style: "percent", maximumFractionDigits: 1 });

@@ -10,9 +10,12 @@ function records(columns) {
 
 const ROWS = new Map(DATA.ids.map((id, row) => [id, row]));
 const SERIES = records(DATA.series).map((series, row) => Object.assign(series, { row, id: DATA.ids[row] }));
+const GROUPS = records(DATA.groups).map((group, number) => Object.assign(group, { row: SERIES.length + number, id: DATA.ids[SERIES.length + number] }));
+const SILENT = new Map(records(DATA.silent).map((series) => [series.id, series]));
 const [ALARMS, ORDERS] = [DATA.alarms, DATA.orders].map(records);
 const NEW_ALARMS = new Map(ALARMS.filter((alarm) => alarm.isNew).map((alarm) => [alarm.id, alarm]));
 const [NEXT_PERIOD, HORIZON] = [DATA.periods[DATA.past], DATA.periods.length - DATA.past];
+const [VALUE_TITLE, TOTAL_TITLE] = ["Value", DATA.isReconciled ? "Units" : "Sum of means"].map((title) => `${title}, ${counted(HORIZON, DATA.noun)}`);
 
 const attributesOf = (row) => DATA.attributes.map(([, values]) => values[row]).filter(Boolean);
 
@@ -24,6 +27,10 @@ function seriesName(id) {
 }
 
 const NAME_COLUMN = { title: "Series", value: (row) => row.id, show: seriesName };
+const ALARM_COLUMN = numberColumn("Alarm", ({ id }) => NEW_ALARMS.get(id)?.[DATA.hasValues ? "value" : "units"] ?? (NEW_ALARMS.has(id) ? 0 : null), (_, { id }) => {
+  const alarm = NEW_ALARMS.get(id);
+  return alarm && element("span", { class: "tag alarm" }, arrow(alarm.soldMore), alarm.soldMore ? " more" : " less");
+});
 
 function showTotal() {
   const { sales, published, forecast, previous } = DATA.total;
@@ -33,31 +40,43 @@ function showTotal() {
     sales,
     forecast,
     behind: [{ label: "As forecast at the time", values: published, ...earlier, dash: [2, 3], marks: true }],
-    ahead: [{ label: "Previous forecast", values: previous, ...earlier }],
+    ahead: [{ label: "Previous forecast", values: previous, ...earlier }, ...(DATA.hasValues ? [] : ranges(DATA.total))],
     height: innerWidth > 620 ? 310 : 220,
   });
 }
 
 function showAlarms() {
+  const stake = DATA.hasValues ? "value" : "units";
   const setRows = sortableTable(byId("alarm-table"), {
     label: "Alarms",
     columns: [
       NAME_COLUMN,
       { title: "Sold", value: (alarm) => alarm.soldMore, show: (more) => [arrow(more), more ? " more" : " less", element("span", { class: "wide" }, " than forecast")], kind: "unbroken" },
-      numberColumn("Units at stake", (alarm) => alarm.units, units, "strong"),
-      barColumn("Units", ALARMS, (alarm) => alarm.units),
+      numberColumn(`${capital(stake)} at stake`, (alarm) => alarm[stake], units, "strong"),
+      barColumn(capital(stake), ALARMS, (alarm) => alarm[stake]),
+      ...(DATA.hasValues ? [numberColumn("Units", (alarm) => alarm.units, units, "wide")] : []),
       numberColumn("Against forecast", (alarm) => alarm.share, signedPercent),
       numberColumn("Since", (alarm) => -alarm.sinceAge, (_, alarm) => alarm.since, "wide"),
       numberColumn("Raised", (alarm) => -alarm.raisedAge, (_, alarm) => alarm.raised, "wide"),
       { title: "Signals", value: (alarm) => alarm.signals.replace(/\w+/g, (name) => SIGNAL_NAMES[name] ?? name), kind: "widest" },
     ],
-    sortBy: "Units at stake",
+    sortBy: `${capital(stake)} at stake`,
     firstRows: 10,
   });
   const earlier = byId("earlier-alarms");
   const show = () => setRows(ALARMS.filter((alarm) => alarm.isNew || earlier?.checked));
   earlier?.addEventListener("change", show);
   show();
+}
+
+function showSilent() {
+  if (!byId("silent-table")) return;
+  const columns = [
+    NAME_COLUMN,
+    numberColumn(`${capital(DATA.noun)}s with no sales`, (series) => series.periods),
+    numberColumn("Units in the last year", (series) => series.sold, units, "strong"),
+  ];
+  sortableTable(byId("silent-table"), { label: "Silent series", columns, sortBy: columns[2].title, firstRows: 10 })([...SILENT.values()]);
 }
 
 function showAccuracy() {
@@ -78,27 +97,6 @@ function showAccuracy() {
   drawChart(byId("bias-chart"), { ...shared, title: `bias by ${DATA.noun}`, format: signedPercent, traces });
 }
 
-function showOrders() {
-  const amount = (title, name, kind) => numberColumn(title, (row) => row[name], units, kind);
-  const orders = [
-    amount("Order now", "order_now", "strong"),
-    amount("Stock", "stock_position", "wide"),
-    amount("Safety stock", "safety_stock", "wide"),
-    amount("Reorder point", "reorder_point"),
-    amount("Order up to", "order_up_to"),
-    amount("Usual lot", "order_quantity", "widest"),
-    amount(`Lead time, ${DATA.noun}s`, "lead_time", "widest"),
-  ];
-  const stock = [
-    amount("To have available", "stock", "strong"),
-    barColumn("Quantity", SERIES, (series) => series.stock),
-    amount("Forecast", "next"),
-    numberColumn("Chance that it is enough", (series) => series.serviceLevel, roundPercent),
-  ];
-  const [columns, rows] = ORDERS.length ? [orders, ORDERS] : [stock, SERIES];
-  sortableTable(byId("order-table"), { label: "Orders", columns: [NAME_COLUMN, ...columns], sortBy: columns[0].title, firstRows: 10 })(rows);
-}
-
 function sparkline(letters) {
   const points = [...letters].flatMap((letter, at) =>
     letter === " " ? [] : [`${(96 * at) / Math.max(letters.length - 1, 1)} ${21 - 0.8 * (letter.charCodeAt(0) - 97)}`],
@@ -107,22 +105,19 @@ function sparkline(letters) {
 }
 
 function seriesColumns() {
-  const alarmTag = (_, { id }) => {
-    const alarm = NEW_ALARMS.get(id);
-    return alarm && element("span", { class: "tag alarm" }, arrow(alarm.soldMore), alarm.soldMore ? " more" : " less");
-  };
   const columns = [
     NAME_COLUMN,
     { title: "Recent sales", value: (series) => series.spark, show: sparkline, kind: "widest", sorts: false },
     { title: "Demand", value: (series) => series.demand, show: capital, kind: "wide" },
     { title: "ABC", value: (series) => series.abc, kind: "wide" },
     { title: "Leading model", value: (series) => series.model, kind: "widest" },
-    numberColumn(NEXT_PERIOD, (series) => series.next, units, "strong"),
-    numberColumn(`Next ${counted(HORIZON, DATA.noun)}`, (series) => (HORIZON > 1 ? series.total : null), units, "wide"),
+    numberColumn(VALUE_TITLE, (series) => series.value, units, "strong"),
+    numberColumn(NEXT_PERIOD, (series) => series.next, units, DATA.hasValues ? "wide" : "strong"),
+    numberColumn(TOTAL_TITLE, (series) => (HORIZON > 1 ? series.total : null), units, "wide"),
     numberColumn("Change", (series) => series.change, signedPercent, "wide"),
     numberColumn(DATA.isBacktest ? "Backtest error" : "Error", (series) => series.wape, percent),
     numberColumn("Bias", (series) => series.bias, signedPercent, "widest"),
-    numberColumn("Alarm", (series) => NEW_ALARMS.get(series.id)?.units, alarmTag),
+    ALARM_COLUMN,
   ];
   return columns.filter(({ value }) => SERIES.some((series) => known(value(series))));
 }
@@ -151,7 +146,7 @@ const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").t
 
 function showSeries() {
   const [form, search] = [byId("filters"), byId("search")];
-  const setRows = sortableTable(byId("series-table"), { label: "Series", columns: seriesColumns(), sortBy: NEXT_PERIOD, firstRows: 50 });
+  const setRows = sortableTable(byId("series-table"), { label: "Series", columns: seriesColumns(), sortBy: SERIES.some(({ value }) => known(value)) ? VALUE_TITLE : NEXT_PERIOD, firstRows: 50 });
   const chosenTests = seriesFilters().map(([title, choices], number) => {
     const select = element("select", { id: `filter-${number}`, "aria-label": title }, ["All", ...choices.map(([text]) => text)].map((text) => element("option", {}, text)));
     form.append(element("label", {}, title, select));
@@ -183,7 +178,9 @@ function showSeries() {
 }
 
 showTotal();
+showTotals();
 showAlarms();
+showSilent();
 showAccuracy();
 showOrders();
 showSeries();

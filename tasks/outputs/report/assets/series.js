@@ -1,4 +1,4 @@
-// The panel that a series opens to. Its address is #series=ID, so Back closes it and a link can be shared.
+// The panel that a series or a group opens to. Its address is #series=ID, so Back closes it and a link can be shared.
 
 const SIGNAL_NAMES = { brown: "Brown", brown_rms: "Brown (RMS)", trigg: "Trigg", trigg_rms: "Trigg (RMS)", ewma: "EWMA", cusum: "CUSUM" };
 const SERIES_ADDRESS = "#series=";
@@ -56,13 +56,18 @@ function setUpPanel() {
 }
 
 function fillPanel(body, id, detail) {
-  const series = SERIES[ROWS.get(id)]; // undefined for a group
+  const row = ROWS.get(id);
+  const [series, group, order] = [SERIES[row], GROUPS[row - SERIES.length], ORDERS.find((order) => order.id === id)];
   const add = (parent, node) => parent.appendChild(node);
   const card = (parent, title, hint) => add(parent, element("section", { class: "card" }, element("h3", {}, `${title} `, element("small", {}, hint))));
-  body.append(element("div", {}, series && tags(series), element("p", { class: "why name" }, detail.why)));
+  body.append(element("div", {}, series && tags(series), element("p", { class: "why name" }, detail.why), partOf(row)));
   body.append(...ALARMS.filter((alarm) => alarm.id === id && alarm.isNew).map(alarmNotice));
-  if (series) body.append(facts(series));
+  if (SILENT.has(id)) body.append(element("p", { class: "notice" }, element("b", {}, "Dropped, or out of stock? "), "If it was dropped, give it a phase-out. Until then its ranges allow for a return."));
+  body.append(series ? facts(series, order) : groupFacts(group));
   showForecast(card(body, "History and forecast", `units a ${DATA.noun}`), detail);
+  if (group) showMembers(card(body, "Within it", ""), group);
+  if (detail.effects.length) showEffects(card(body, "What moves its sales", ""), detail.effects);
+  if (order) showOrder(card(body, "Order and projected stock", ""), order, detail);
   showRecord(card(body, "Earlier forecasts against what happened", ""), detail);
   showSignals(card(body, "Tracking signals", "an alarm is raised when a signal passes its limit, and the signal then starts again"), detail, id);
   if (series) card(body, "Leaderboard", "errors in the backtest, when the models were last chosen").append(leaderboard(detail.models));
@@ -84,58 +89,32 @@ function tags(series) {
 
 function alarmNotice(alarm) {
   const missed = `${units(alarm.units)} units ${alarm.soldMore ? "more" : "fewer"} than forecast since ${alarm.since}`;
-  return element("p", { class: "notice" }, arrow(alarm.soldMore), element("b", {}, " Alarm: "), `sold ${missed} (${signedPercent(alarm.share)}).`);
+  const worth = known(alarm.value) ? `, worth ${units(alarm.value)}` : "";
+  return element("p", { class: "notice" }, arrow(alarm.soldMore), element("b", {}, " Alarm: "), `sold ${missed} (${signedPercent(alarm.share)})${worth}.`);
 }
 
-function facts(series) {
-  const order = ORDERS.find(({ id }) => id === series.id);
-  const entries = [
+function facts(series, order) {
+  return factList([
+    [VALUE_TITLE, series.value, units],
     [`Forecast, ${NEXT_PERIOD}`, series.next, units],
-    [`Next ${counted(HORIZON, DATA.noun)}`, HORIZON > 1 ? series.total : null, units],
+    [TOTAL_TITLE, HORIZON > 1 ? series.total : null, units],
     ["Change in forecast", series.change, signedPercent],
     [`To have available (${roundPercent(series.serviceLevel)})`, series.stock, units],
     ["Order now", order?.order_now, units],
     [DATA.isBacktest ? "Error in a backtest" : "Error so far", series.wape, percent],
     ["Seasonal naive’s error", series.naive, percent],
-  ].filter(([, value]) => known(value));
-  const pairs = entries.map(([name, value, show]) => element("div", {}, element("dt", {}, name), element("dd", {}, show(value))));
-  return element("dl", { class: "card facts" }, pairs);
+  ]);
 }
 
-function showForecast(card, detail) {
-  const range = (level, colour) => ({ label: `${level}% range`, values: detail[`lo-${level}`], upper: detail[`hi-${level}`], colour, fromSales: true });
-  const [damped, reasons] = [new Map(detail.outliers), new Map(detail.reasons)];
-  drawForecast(plotIn(card), {
-    title: "history and forecast",
-    sales: detail.sales,
-    forecast: detail.forecast,
-    behind: [{ label: "Damped for fitting", values: detail.sales.map((sold, at) => (damped.has(at) ? sold : null)), colour: RED, dots: true }],
-    ahead: [
-      { label: "Previous forecast", values: detail.previous, colour: AMBER, dash: [6, 4], width: 1.5 },
-      { label: "Before planners’ changes", values: detail.statistical, colour: SOFT, dash: [2, 3] },
-      range(80, "#b4cbf2"),
-      range(95, "#dbe6f9"),
-    ],
-    height: 290,
-  });
-  const between = (level) => (_, at) => `${units(detail[`lo-${level}`][at])} to ${units(detail[`hi-${level}`][at])}`;
-  const columns = [
-    { title: capital(DATA.noun), value: (at) => DATA.periods[DATA.past + at], kind: "unbroken" },
-    numberColumn("Forecast", (at) => detail.forecast[at], units, "strong"),
-    ...[80, 95].map((level) => numberColumn(`${level}% range`, (at) => detail[`lo-${level}`][at], between(level))),
-    numberColumn("Previous forecast", (at) => detail.previous[at]),
-    numberColumn("To have available", (at) => detail.stock[at]),
-    numberColumn("Before changes", (at) => detail.statistical[at]),
-    { title: "Reason", value: (at) => reasons.get(at), show: (text) => userText(text ?? "") },
-  ];
-  const steps = [...detail.forecast.keys()];
-  const filled = columns.filter(({ value }) => steps.some((at) => known(value(at))));
-  card.append(numbers("The forecast in numbers", plainTable("Forecast", filled, steps)));
+// An entry is [name, value, show], and is left out if it has no value.
+function factList(entries, kind = "card") {
+  const pairs = entries.filter(([, value]) => known(value)).map(([name, value, show]) => element("div", {}, element("dt", {}, name), element("dd", {}, show(value))));
+  return element("dl", { class: `${kind} facts` }, pairs);
 }
 
 function showRecord(card, detail) {
   const judged = detail.published.map((value, at) => value ?? detail.backtest[at]);
-  if (!judged.some(known)) return remark(card, "No forecast of this series has met its sales yet.", "empty");
+  if (!judged.some(known)) return remark(card, "No forecast of it has met its sales yet.", "empty");
   // The backtest's older origins lie apart; only its unbroken end makes a line.
   const firstPublished = detail.published.findIndex(known);
   const gap = judged.slice(0, firstPublished < 0 ? undefined : firstPublished).findLastIndex((value) => !known(value));
@@ -164,7 +143,7 @@ function showRecord(card, detail) {
     numberColumn("Sales", (at) => sales[at]),
     numberColumn("Published forecast", (at) => published[at]),
     numberColumn("Backtest", (at) => backtest[at]),
-  ];
+  ].filter(({ value }) => labels.some((_, at) => known(value(at))));
   card.append(numbers("The record in numbers", plainTable("Earlier forecasts", columns, [...labels.keys()].reverse())));
 }
 
