@@ -10,54 +10,86 @@ import argparse
 import resource
 import tempfile
 import time
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from previsa.tasks.outputs.report.page import write_page
 from previsa.tasks.outputs.report.workbook import write_workbook
 from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.parquet import write_parquet
 from previsa.tasks.storage.runs import Run
 from tests.support.browser import browser_page
 from tests.support.runs import publish_runs
 from tests.support.sales import seasonal_sales
 
 MODELLED, MONTHS, HORIZON = 40, 48, 12
-UNSCALED = ["weight", "wape", "bias", "bias_share", "value"]
-SETTINGS = ["limit", "service_level", "lead_time", "review_period"]
-OPENINGS = 5
+UNSCALED = ["weight", "wape", "bias", "bias_share", "value", "fill_rate"]
+SETTINGS = ["limit", "service_level", "lead_time", "review_period", "unit_value"]
+STORES_AT_ONCE = 100
+OPENINGS = 3
 STARTUP_SECONDS = 4  # the browser goes on starting for a while after it answers
 
 
 def modelled_run(root: Path, runs: int) -> Run:
     sales = seasonal_sales(MODELLED, MONTHS)
     items = pd.DataFrame({"unique_id": sales["unique_id"].unique(), "lead_time": 1, "on_hand": 500})
+    items = items.assign(unit_value=2.5, counted_on=sales["ds"].max() + pd.DateOffset(months=1))
     return publish_runs(root, sales, last=runs - 1, items=items, horizon=HORIZON, models=[])[-1]
 
 
-def repeated(table: pd.DataFrame, sizes: np.ndarray, random: np.random.Generator) -> pd.DataFrame:
-    if "unique_id" not in table:
-        return table
-    table = table[table["level"] == "series"] if "level" in table else table
-    copy = np.repeat(np.arange(len(sizes)), len(table))
-    large = pd.concat([table] * len(sizes), ignore_index=True)
-    large["unique_id"] = "Store " + pd.Series(copy + 1, dtype=str).str.zfill(3) + "/" + large["unique_id"]
+def repeated(table: pd.DataFrame, sizes: pd.Series, random: np.random.Generator) -> pd.DataFrame:
+    """A copy for each store in `sizes`. The copy of the total is that store's group."""
+    table = table[table["level"] == "series"] if {"level", "unique_id"} <= set(table) else table
+    large = table.take(np.tile(np.arange(len(table)), len(sizes)))
+    stores, scales = (np.repeat(values, len(table)) for values in (sizes.index.to_numpy(), sizes.to_numpy()))
     for name in large.select_dtypes(float).columns.difference(SETTINGS):
-        large[name] *= random.uniform(0.95, 1.05, len(large)) * (1 if name in UNSCALED else sizes[copy])
-    return large.round({"y": 0, "quantity": 0, "order_now": 0})
+        large[name] *= random.uniform(0.95, 1.05, len(large)) * (1 if name in UNSCALED else scales)
+    large = large.round({"y": 0, "quantity": 0, "order_now": 0})
+    if "unique_id" not in large:
+        return large.assign(level="store", group=stores)
+    keys = {"store": stores, "sku": large["unique_id"]} if "demand_class" in large else {}
+    return large.assign(unique_id=stores + "/" + large["unique_id"], **keys)
 
 
 def large_run(small: Run, series: int, path: Path) -> Run:
-    random = np.random.default_rng(0)
-    sizes = random.lognormal(0, 1, series // MODELLED)
-    tables = {name: repeated(small.table(name), sizes, random) for name in small.table_names}
-    tables["series"][["store", "sku"]] = tables["series"]["unique_id"].str.split("/", expand=True)
-    state = {
-        f"record.{name}": repeated(frame, sizes, random) for name, frame in small.state("record").items()
-    }
-    return Run.write(path, Output(tables, state), small.manifest | {"keys": ["store", "sku"]})
+    random, stores = np.random.default_rng(0), series // MODELLED
+    sizes = pd.Series(random.lognormal(0, 1, stores), [f"Store {number + 1:04d}" for number in range(stores)])
+    tables = {name: small.table(name) for name in small.table_names}
+    tables |= {f"state/record.{name}": frame for name, frame in small.state("record").items()}
+    manifest = small.manifest | {"settings": small.manifest["settings"] | {"groups": ["store"]}}
+    run = Run.write(path, Output(), manifest | {"keys": ["store", "sku"]})
+    for name, table in tables.items():
+        if table.empty or not {"unique_id", "group"} & set(table):
+            write_parquet(table, run.table_path(name))
+            continue
+        whole = [] if "unique_id" in table else [table]
+        copies = (
+            repeated(table, sizes[at : at + STORES_AT_ONCE], random)
+            for at in range(0, stores, STORES_AT_ONCE)
+        )
+        parts = (pa.Table.from_pandas(part, preserve_index=False) for part in chain(whole, copies))
+        first = next(parts)
+        with pq.ParquetWriter(run.table_path(name), first.schema, compression="zstd") as writer:
+            for part in chain([first], parts):
+                writer.write_table(part)
+    members = run.table("series", ["store", "unique_id"]).rename(columns={"store": "group"})
+    write_parquet(members.assign(level="store"), run.table_path("members"))
+    return run
+
+
+def time_writing(run: Run) -> None:
+    for name, write in {"report.html": write_page, "planner.xlsx": write_workbook}.items():
+        started = time.process_time()
+        write(run, run.path / name)
+        seconds, size = time.process_time() - started, (run.path / name).stat().st_size
+        print(f"{name}: {size / 1e6:.1f} MB, written in {seconds:.1f} CPU seconds")
+    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
 
 
 def browser_seconds() -> float:
@@ -75,7 +107,7 @@ def time_in_browser(report: Path) -> pd.DataFrame:
                     page.goto(report.as_uri()),
                     page.wait_for_selector("#series-table tbody tr"),
                 ),
-                "search": lambda: (page.fill("#search", "store 001 s03"), page.inner_text("#series-table")),
+                "search": lambda: (page.fill("#search", "store 000 s03"), page.inner_text("#series-table")),
                 "open a series": lambda: (
                     page.press("#search", "Enter"),
                     page.wait_for_selector("#panel canvas"),
@@ -101,12 +133,7 @@ def main() -> None:
         small = modelled_run(Path(folder, "small"), arguments.runs)
         run = large_run(small, arguments.series, (arguments.keep or Path(folder, "large")).resolve())
         print(f"{len(run.table('series')):,} series of {MONTHS} months, after {arguments.runs} runs")
-        for name, write in {"report.html": write_page, "planner.xlsx": write_workbook}.items():
-            started = time.process_time()
-            write(run, run.path / name)
-            seconds, size = time.process_time() - started, (run.path / name).stat().st_size
-            print(f"{name}: {size / 1e6:.1f} MB, written in {seconds:.1f} CPU seconds")
-        print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB")
+        time_writing(run)
         print(time_in_browser(run.path / "report.html").round(2).to_string())
 
 

@@ -379,7 +379,9 @@ def test_money_is_the_headline_and_ranks_alarms_and_classes(shop_run, show):
     value, units = total["value"].iloc[0], total["forecast"].iloc[0]
     outlook = f"{value:,.0f} in value in May 2023, from {units:,.0f} units {total['value'].sum():,.0f} over"
     assert outlook in text(page, "#outlook")
-    assert f"We sold {shop.shop_panel().values[:, -1] @ shop.UNIT_VALUES:,.0f} in value" in text(page, "#changes")
+    assert f"We sold {shop.shop_panel().values[:, -1] @ shop.UNIT_VALUES:,.0f} in value" in text(
+        page, "#changes"
+    )
     new = shop_run.table("alarms").drop_duplicates("unique_id").set_index("unique_id")
     assert new["units_at_stake"][shop.CHEAP_SURGE] > new["units_at_stake"][shop.DEAR_SURGE]
     alarmed = listed(page, "alarm-table")
@@ -409,7 +411,11 @@ def test_the_total_opens_down_through_the_levels_to_a_series(shop_run, show):
         name: f"{scored['wape'][name]:.1%}" for name in ("engines/North", "engines/South")
     }
     follow(page, "#panel a >> text=engines/South", "[family/site=engines/South]")
-    assert sorted(page.locator("#panel [aria-label=Series] a").all_text_contents()) == ["S007", "S009", "S011"]
+    assert sorted(page.locator("#panel [aria-label=Series] a").all_text_contents()) == [
+        "S007",
+        "S009",
+        "S011",
+    ]
     assert_nothing_broken(page)
     follow(page, "#panel a >> text=S007", "S007")
     assert text(page, ".part-of") == "Part of Total · family: engines · family/site: engines/South"

@@ -18,7 +18,12 @@ from previsa.tasks.planning.override_file import read_overrides
 FAMILIES = ["=1+1", "007"]
 SALES = seasonal_sales(6, 24).assign(family=pd.Series(FAMILIES).repeat(72).to_numpy())
 ITEMS = pd.DataFrame(
-    {"unique_id": SALES["unique_id"].unique(), "unit_value": [1, 1, 1, 1, 50, 90], "lead_time": 1, "on_hand": 500}
+    {
+        "unique_id": SALES["unique_id"].unique(),
+        "unit_value": [1, 1, 1, 1, 50, 90],
+        "lead_time": 1,
+        "on_hand": 500,
+    }
 )
 JANUARY, FEBRUARY, MARCH = (datetime(2022, month, 1) for month in (1, 2, 3))
 
@@ -39,7 +44,9 @@ def frame(sheet):
 
 
 def hand_back(run, path):
-    return read_overrides(path, run.table("overrides"), Naming([], MONTHLY), Settings(groups=["family"]))[0]
+    return read_overrides(path, run.table("overrides"), Naming([], MONTHLY, 0), Settings(groups=["family"]))[
+        0
+    ]
 
 
 def test_the_sheets_hold_the_tables_figures(run):

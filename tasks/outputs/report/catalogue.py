@@ -22,7 +22,7 @@ _ALARM = ["ds", "signal", "direction", "units_at_stake", "value_at_stake", "sinc
 
 
 def standing_alarms(excerpt: Excerpt, groups: Iterable[str]) -> pd.DataFrame:
-    """One row for each series and period that raised an alarm: this run's first, then in the table's order."""
+    """A row for each series and period with an alarm: this run's first, then in the table's own order."""
     alarms, key = excerpt.table("alarms", [*_ALARM, "run_origin"], groups=groups), ["unique_id", "ds"]
     named = alarms.sort_values("signal").assign(signal=lambda rows: rows["signal"].astype(object) + ", ")
     signals = named.groupby(key)["signal"].sum().astype(str).str.removesuffix(", ").rename("signals")
@@ -42,7 +42,7 @@ def listed_orders(excerpt: Excerpt) -> pd.DataFrame:
 
 
 def silent_series(excerpt: Excerpt) -> pd.DataFrame:
-    """Those of the catalogue that stopped selling within the last year and have no phase-out, the largest first."""
+    """All that stopped selling within the last year and have no phase-out, the largest first."""
     periods, sold = excerpt.measure("silent_periods"), excerpt.last_year
     ended = excerpt.run.table("overrides", ["unique_id", "phase_out"]).dropna()["unique_id"]
     recent = (periods > 0) & (periods < excerpt.run.frequency.periods_a_year)

@@ -23,7 +23,7 @@ CHUNK_ROWS = 250_000
 
 @dataclass(frozen=True)
 class Excerpt:
-    """A name with a dot is a state frame's. What an older run lacks reads as empty, and its mean as its forecast."""
+    """A name with a dot is a state frame's. What an older run lacks is empty; its mean is its forecast."""
 
     run: Run
 

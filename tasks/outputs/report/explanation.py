@@ -81,7 +81,9 @@ def _launches(figures: Figures) -> dict[str, str]:
             "late": f"was due on {day} but has not sold, so is taken to start now",
             "lapsed": f"was due on {day} but has not sold in half a year, so is forecast at zero",
         }[launch.status]
-        states[launch.unique_id] = f"is a new product, planned as {launch.share:.0%} of {launch.like}, that {stands}"
+        states[launch.unique_id] = (
+            f"is a new product, planned as {launch.share:.0%} of {launch.like}, that {stands}"
+        )
     return states
 
 
@@ -101,7 +103,11 @@ def _of_groups(figures: Figures) -> list[str]:
     overrides = overrides[overrides["unique_id"].isin(groups.table["unique_id"])]
     reasons = overrides[overrides["ds"].isin(figures.future)].groupby("unique_id")["reason"].agg(list)
     parts = "reconciled forecasts" if reconciled else "means"
-    how = f" (method {reconciled['method']})" if reconciled else ", since a sum of their forecasts can be far too low"
+    how = (
+        f" (method {reconciled['method']})"
+        if reconciled
+        else ", since a sum of their forecasts can be far too low"
+    )
     return [
         f"It is the sum of the {parts} of its {size:,} series{how}"
         + (f"; {_by_planners(reasons[name], figures.frequency.noun)}." if name in reasons else ".")

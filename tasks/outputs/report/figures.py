@@ -134,7 +134,7 @@ class Figures:
 
     @cached_property
     def backtest(self) -> np.ndarray:
-        """One step ahead, before a series' first published forecast. It keeps no means, so groups have none."""
+        """One step ahead, before a series' first published forecast. Groups have none: it has no means."""
         tested = self.matrix(self._backtest, "forecast", self.past)
         return np.where(np.logical_or.accumulate(np.isfinite(self.published), axis=1), np.nan, tested)
 

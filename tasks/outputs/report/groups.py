@@ -20,7 +20,7 @@ _TOTALS = [*NAMING, "ds", "forecast", *INTERVALS, "statistical", "method", "valu
 
 
 def shown_totals(run: Run) -> tuple[pd.DataFrame, int]:
-    """Rows of `totals` with their unique_id, and how many groups were left out: the small of the fine levels."""
+    """Rows of `totals` with their unique_id, and how many small groups of fine levels were left out."""
     if "totals" not in run.table_names:
         return pd.DataFrame(columns=["unique_id", *_TOTALS]), 0
     table = run.table("totals", [*NAMING, "forecast", "value"])

@@ -16,7 +16,7 @@ HEADLINE = -1
 
 @dataclass(frozen=True)
 class Sums:
-    """Matrices have a row for each group, and last the HEADLINE: the total in money, or in units if there is none."""
+    """Matrices have a row for each group, and last the HEADLINE: the total, in money if there is any."""
 
     groups: Groups
     future: pd.DatetimeIndex
