@@ -23,8 +23,9 @@ def check_settings(settings: Settings) -> Iterator[str]:
 
 def check_sources(sources: Sequence[str], settings: Settings) -> Iterator[str]:
     from previsa.tasks.ledger import build_history
-    from previsa.tasks.override import read_plans
+    from previsa.tasks.override import inherit, read_plans
     from previsa.tasks.read import load_sources
+    from previsa.tasks.reconcile import assign_groups
     from previsa.tasks.validate import validate
 
     workspace, sources = existing_workspace(settings), [*sources, *settings.pull]
@@ -37,7 +38,8 @@ def check_sources(sources: Sequence[str], settings: Settings) -> Iterator[str]:
     draft = unwrap(validate)(loads, ledger, settings, settings.driver_file)
     previous = workspace.current() if workspace else None
     history = unwrap(build_history)(draft, previous, settings)
-    unwrap(read_plans)(history, previous, settings)
+    plans = unwrap(read_plans)(history, previous, settings)
+    unwrap(assign_groups)(history, unwrap(inherit)(history, plans), plans, settings)
     panel, new = history.panel, counted(len(draft.postings) + len(draft.driver_postings), "new load")
     yield f"{len(panel.ids):,} series to {panel.frequency.label(panel.origin)}, with {new}."
     yield from map(Doubt, history.output.warnings)

@@ -64,6 +64,7 @@ def test_wrong_settings_and_files_give_the_status_that_a_run_would(check):
     Path("bad.csv").write_text("unique_id,ds,y\nS000,2022-07-01,many\n")
     assert check("bad.csv")[:2] == (3, ["sources"])
     assert check("--items", "missing.csv")[:2] == (2, ["sources"])
+    assert check("--groups", "region")[:2] == (2, ["sources"])
     assert check("--cron", "0 6 LW * *")[:2] == (2, ["settings"])
 
 
