@@ -13,6 +13,7 @@ from previsa.models.panel.driver_rows import DriverRows, spans
 from previsa.tasks.reading.findings import Finding, quoted
 from previsa.tasks.reading.load import Load
 from previsa.tasks.reading.numbers import parse_numbers
+from previsa.tasks.reading.plan_rows import with_plan
 from previsa.tasks.reading.table import Table
 
 
@@ -71,6 +72,7 @@ def drivers_in_sales(load: Load, names: Sequence[str], spelling: Spelling) -> Dr
     columns = {name: column for name, column in load.layout.drivers.items() if name in names}
     if not columns:
         return None
+    load = with_plan(load)
     rows, findings = load.rows[["unique_id", "ds"]].copy(), []
     # A credit note has the price and the promotion of an earlier day.
     sold = ~(load.rows["y"] < 0).to_numpy() if load.layout.itemised else None

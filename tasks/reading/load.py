@@ -68,6 +68,7 @@ class Load:
     through: pd.Timestamp | None = None  # the last day covered, if it was told
     likely_drivers: tuple[str, ...] = ()  # columns that were passed over, and look like drivers
     likely_available: tuple[str, ...] = ()  # or like the column that says what could be sold
+    plan: "Load | None" = None  # the rows after the sales, which have only drivers
 
     @property
     def name(self) -> str:
@@ -135,7 +136,9 @@ class Load:
     def until(self, last: pd.Timestamp) -> "Load":
         """As it would have been exported after the day `last`."""
         return replace(
-            self.take((self.rows["ds"] <= last).to_numpy()), through=min(last, self.through or last)
+            self.take((self.rows["ds"] <= last).to_numpy()),
+            through=min(last, self.through or last),
+            plan=None,
         )
 
 

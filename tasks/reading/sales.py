@@ -30,6 +30,7 @@ from previsa.tasks.reading.keys import find_keys, name_series
 from previsa.tasks.reading.load import Habits, Layout, Load, today
 from previsa.tasks.reading.meaning import in_single_units, only_sales, without_void
 from previsa.tasks.reading.numbers import MISSING, Numbers, parse_numbers
+from previsa.tasks.reading.plan_rows import apart_from_plan
 from previsa.tasks.reading.running_totals import without_running_totals
 from previsa.tasks.reading.sheets import find_sales, one_history
 from previsa.tasks.reading.sources import open_source
@@ -91,7 +92,10 @@ def _read_table(table: Table, layout: Layout, settings: ReadSettings, habits: Ha
         load = replace(load, table=table.noting(*find_damage(load, last_column, settings.sum_repeats)))
         load = load if settings.expectations else _without_spare_columns(load, sold.unit_column)
         load = in_single_units(without_void(load, sold.void), sold.unit_column, settings)
-        load = without_running_totals(_without_blanks(_without_unfinished(load), settings), settings)
+        load = apart_from_plan(
+            load, settings, lambda sales: _without_blanks(_without_unfinished(sales), settings)
+        )
+        load = without_running_totals(load, settings)
     return load if settings.expectations else _compacted(_without_spare_columns(load, None))
 
 
