@@ -27,7 +27,7 @@ LAUNCHES_AN_AGE = 100
 def forecasts_at(
     whole: Panel, origin: str, sample: int, horizon: int
 ) -> tuple[Panel, Tournament, pd.DataFrame, np.ndarray, np.ndarray]:
-    """The panel as a run would see it, its tournament, the launches, and every series' age and later sales."""
+    """The panel as a run would see it, its tournament, the launches, and each series' age and later sales."""
     known = whole.periods.get_loc(origin) + 1
     ages = known - np.argmax(whole.values > 0, axis=1)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from previsa.console import counted, log
 from previsa.models.evaluation.value_added import value_added
 from previsa.models.overrides.adjustments import Adjusted, apply_overrides
+from previsa.models.overrides.launch_list import LAUNCH
 from previsa.models.overrides.spreading import spread_overrides
 from previsa.models.overrides.successors import ancestors, inherit_history
 from previsa.models.panel import Panel
@@ -19,6 +20,7 @@ from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.planning.columns import Naming
 from previsa.tasks.planning.item_file import read_items
+from previsa.tasks.planning.new_products import listed_overrides, with_launches, with_products
 from previsa.tasks.planning.override_file import read_overrides
 from previsa.tasks.planning.plans import Plans
 from previsa.tasks.planning.receipt_file import read_receipts
@@ -62,12 +64,16 @@ def read_plans(history: History, previous: Run | None, settings: Settings) -> Pl
         plans = plans.with_receipts(*read_receipts(settings.receipts, naming, settings))
     if settings.overrides:
         plans = plans.with_overrides(*read_overrides(settings.overrides, plans.overrides, naming, settings))
-    return plans
+    return with_launches(plans, _with_successors(history, plans), naming, settings)
 
 
 @step("Inherit histories")
 def inherit(history: History, plans: Plans) -> History:
-    """The history to forecast from. The `sales` table in it stays as it was."""
+    """The history to forecast from, new products included. The `sales` table in it stays as it was."""
+    return with_products(_with_successors(history, plans), plans)
+
+
+def _with_successors(history: History, plans: Plans) -> History:
     panel = inherit_history(history.panel, plans.overrides)
     if len(panel.ids) == len(history.panel.ids):
         return replace(history, panel=panel)
@@ -100,6 +106,8 @@ def override(
     unsold = set(panel.ids).difference(planned.output.tables["sales"]["unique_id"].unique())
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
+    board = tournament.leaderboard
+    items["launching"] = items["unique_id"].isin(board["unique_id"][board["model"] == LAUNCH])
     tournaments = {**further, horizon: tournament}
     adjusted = {steps: _adjust(panel, one, plans, unsold) for steps, one in tournaments.items()}
     (published, warnings), needed = adjusted[horizon], order_horizons(items, panel)
@@ -107,18 +115,20 @@ def override(
         Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps][0].distribution)
         for steps in np.unique(needed[needed > 0]).tolist()
     ]
+    reasons, standing = published.reasons.ravel(), plans.output(panel.origin)
     tables = {
+        "overrides": listed_overrides(standing.tables["overrides"], plans),
         "forecasts": tournament.forecasts.assign(
             **forecast_columns(published.distribution, settings.quantiles),
             baseline=tournament.baseline_of(published.statistical).ravel(),
             statistical=published.statistical.ravel(),
-            reason=published.reasons.ravel(),
+            reason=np.where(reasons == "", tournament.forecasts.get("reason", ""), reasons),
         ),
         "value_added": value_added(accuracy),
     }
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
-    output = plans.output(panel.origin) | Output(tables, metrics=metrics, warnings=warnings)
+    output = standing | Output(tables, metrics=metrics, warnings=warnings)
     return FinalForecast(plans, items, output, published.distribution, outlooks)
 
 

@@ -20,6 +20,7 @@ from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.monitor import Monitoring
 from previsa.tasks.planning import grouping
+from previsa.tasks.planning.new_products import in_their_groups, levels_named
 from previsa.tasks.planning.plans import Plans
 from previsa.tasks.planning.review import some_names
 from previsa.tasks.storage.history import History
@@ -32,7 +33,9 @@ def assign_groups(
     history: History, planned: History, plans: Plans, settings: Settings
 ) -> tuple[History, History]:
     """Both histories, with the groups of the items file. Unknown levels and conflicts are refused here."""
-    planned, warnings = grouping.with_item_attributes(planned, plans, settings.groups)
+    levels = [*settings.groups, *levels_named(planned.panel, plans)]
+    planned, warnings = grouping.with_item_attributes(planned, plans, levels)
+    planned = in_their_groups(planned, plans)
     Hierarchy.of(planned.panel, settings.groups)
     refuse_conflicts(planned.panel, plans.overrides, plans.added)
     history = grouping.with_attributes(history, planned.attributes)

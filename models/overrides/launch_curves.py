@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import comb
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.special import ndtri
 
 from previsa.models.candidates.kinship import SMALLEST_FACTOR, group_numbers, group_profiles, seasonal_factors
 from previsa.models.overrides.launch_list import Like
@@ -41,10 +43,10 @@ class Lenders:
     def __init__(self, panel: Panel, tournament: Tournament, new: np.ndarray, borrowers: np.ndarray):
         """`borrowers` are the rows for which a pattern will be asked."""
         self._panel, self._tournament, self._new, self._borrowers = panel, tournament, new, borrowers
-        self._year, self._usual = (
-            panel.frequency.periods_a_year,
-            tournament.baseline_of(tournament.distribution.mean),
-        )
+        self._year, distribution = panel.frequency.periods_a_year, tournament.distribution
+        # A slow mover's forecast may be zero though it sells.
+        slow = tournament.series["demand_class"].isin(["intermittent", "lumpy"]).to_numpy()[:, None]
+        self._usual = tournament.baseline_of(np.where(slow, distribution.mean, distribution.point))
         self._groups: dict[str, Pattern] = {}
 
     def sales(self, rows: np.ndarray) -> np.ndarray:
@@ -114,18 +116,20 @@ class Lenders:
                 if np.isfinite(own).all()
                 else season
             )
-        noise, settled = _noise(life, whole), np.nan
+        settled = np.nan
         # An item that begins with the panel was launched nobody knows when.
         if sold[0] > 1 and life.shape[1] > year // 4:
             factors = season[(np.arange(year) + sold[0] - len(sales)) % year]
-            curve, settled = _own_curve(sales[sold[0] : sold[0] + year], factors, noise)
+            curve, settled = _own_curve(
+                sales[sold[0] : sold[0] + year], factors, _noise(life, whole, order=2)
+            )
         if not ended:
             past, future = last(history.values, YEARS_COMPARED * year)[0], self._usual[rows[0]]
         elif np.isnan(settled):
             past, future = self._repeated(best)
         else:
             past, future = self._repeated(settled * season)
-        return Pattern(past, future, curve, LEAST_DOUBT, noise, whole)
+        return Pattern(past, future, curve, LEAST_DOUBT, _noise(life, whole), whole)
 
     def _filled(self, rows: np.ndarray) -> np.ndarray:
         """`sales`, with the last known period in place of an unknown one."""
@@ -166,11 +170,14 @@ def _own_curve(sales: np.ndarray, season: np.ndarray, noise: float) -> tuple[np.
     return np.pad(np.maximum(1 + gap, 0), (0, year - len(gap)), "edge"), level
 
 
-def _noise(values: np.ndarray, whole: bool) -> float:
-    """From the typical change between periods, less what counting explains; the median over the rows."""
-    level, change = average(values), median(np.abs(np.diff(values, prepend=np.nan)))
-    # For normal noise, the median absolute change is 0.95 deviations.
-    variance = ratio((change / 0.95) ** 2 - whole * level, level**2)[ages(values) > 2]
+def _noise(values: np.ndarray, whole: bool, order: int = 1) -> float:
+    """From the typical difference between periods, less what counting explains; the median over the rows.
+
+    A second difference does not take a steady rise or fall for noise.
+    """
+    changes = np.abs(np.diff(values, order, prepend=np.full((len(values), order), np.nan)))
+    level, squares = average(values), (median(changes) / ndtri(0.75)) ** 2 / comb(2 * order, order)
+    variance = ratio(squares - whole * level, level**2)[ages(changes) > 1]
     return float(np.sqrt(np.nan_to_num(median(np.r_[variance, np.nan])).clip(0)))
 
 

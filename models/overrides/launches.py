@@ -174,9 +174,10 @@ def _blended(own: Distribution, outlooks: pd.DataFrame) -> Distribution:
     weight, whole = outlooks["weight"].to_numpy()[:, None], own.whole[:, None]
     variation = np.sqrt((1 + lasting) * (1 + passing) - 1)
     # Once it sells, its own errors and those of other young series add to the doubt.
+    selling = outlooks["level"].notna().to_numpy()[:, None] & (planned > 0)
     shown = ratio(np.maximum(own.scale**2 - whole * own.mean, 0) ** 0.5, own.mean, 0)
-    variation = np.hypot(variation, shown * outlooks["level"].notna().to_numpy()[:, None]).clip(*VARIATIONS)
-    deviation = np.sqrt((planned * variation) ** 2 + whole * planned)
+    variation = np.hypot(variation, shown * selling).clip(*VARIATIONS)
+    deviation = np.maximum(np.sqrt((planned * variation) ** 2 + whole * planned), own.scale * selling)
     point, mean, deviation = (
         weight * ours + (1 - weight) * theirs
         for ours, theirs in ((planned, own.point), (planned, own.mean), (deviation, own.scale))

@@ -19,7 +19,10 @@ from previsa.tasks.reading.side_files import SideFile
 
 CELL = ["unique_id", "ds"]
 FORECAST_NAMES = ("forecast", "override", "previsao", "prevision", "pronostico", "prognose", "fcst", "yhat")
+REASON_NAMES = ("reason", "comment", "note", "motivo")
 LARGEST_NUMBER = 1e15
+# The hidden sheet by which the planner's workbook is known.
+PUBLISHED_SHEET = "Published"
 
 
 @dataclass(frozen=True)

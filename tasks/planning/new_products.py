@@ -8,7 +8,7 @@ import pandas as pd
 
 from previsa.errors import DataError
 from previsa.models.hierarchy.groups import split_group_id
-from previsa.models.overrides.adjustments import among
+from previsa.models.overrides.adjustments import among, override_table
 from previsa.models.overrides.launch_list import (
     Like,
     Likes,
@@ -20,7 +20,10 @@ from previsa.models.overrides.launch_list import (
 )
 from previsa.models.overrides.successors import ancestors
 from previsa.models.panel import Panel
+from previsa.settings import Settings
 from previsa.tasks.planning import grouping
+from previsa.tasks.planning.columns import Naming
+from previsa.tasks.planning.launch_file import read_launches
 from previsa.tasks.planning.plans import Plans
 from previsa.tasks.planning.review import some_names
 from previsa.tasks.reading.findings import EXAMPLES, listed
@@ -30,14 +33,29 @@ from previsa.tasks.storage.history import History
 SMALL_SHARE = 0.2
 
 
-def with_launches(plans: Plans, launches: pd.DataFrame, listed_in: str) -> Plans:
-    """`launches` take the place of those that were `listed_in` the same kind of file."""
-    others = plans.launches[plans.launches["listed_in"] != listed_in]
-    parts = [part for part in (others, launches.assign(listed_in=listed_in)) if len(part)]
-    return replace(plans, launches=launch_table(pd.concat(parts) if parts else None))
+def with_launches(plans: Plans, history: History, naming: Naming, settings: Settings) -> Plans:
+    """Those in this run's files take the place of those that were listed in the same kind of file."""
+    launches = plans.launches
+    for kind, path in {"items": settings.items, "overrides": settings.overrides}.items():
+        if path and (given := read_launches(path, kind, naming, settings)) is not None:
+            parts = [part for part in (launches[launches["listed_in"] != kind], given) if len(part)]
+            launches = launch_table(pd.concat(parts) if parts else None)
+    if launches.empty and plans.launches.empty:
+        return plans
+    return _checked(replace(plans, launches=launches), plans.launches, history)
 
 
-def checked(plans: Plans, earlier: pd.DataFrame, history: History) -> Plans:
+def listed_overrides(overrides: pd.DataFrame, plans: Plans) -> pd.DataFrame:
+    """The table of overrides with the list's new products, so that it can be exported and given back."""
+    launches = plans.launches[plans.launches["listed_in"] == "overrides"]
+    if launches.empty:
+        return overrides
+    rows = override_table(launches).join(launches[["launch", "like", "share"]].reset_index(drop=True))
+    table = pd.concat([overrides.reindex(columns=rows.columns).astype(rows.dtypes), rows][overrides.empty :])
+    return table.assign(like=table["like"].fillna("")).sort_values(["unique_id", "ds"], ignore_index=True)
+
+
+def _checked(plans: Plans, earlier: pd.DataFrame, history: History) -> Plans:
     """Refuses a new row that cannot be followed. An `earlier` one must not stop an unattended run."""
     try:
         launches = in_force(plans.launches)
@@ -53,7 +71,9 @@ def checked(plans: Plans, earlier: pd.DataFrame, history: History) -> Plans:
             f"A successor is forecast from its predecessors, and takes no like: {some_names(heirs)}. "
             "Keep one of the two.\nNothing was stored."
         )
-    likes, faults = find_likes(_with_levels(with_products(history, plans), plans).panel, plans)
+    planned = with_products(history, plans)
+    planned, _ = grouping.with_item_attributes(planned, plans, levels_named(planned.panel, plans))
+    likes, faults = find_likes(planned.panel, plans)
     if refused := [fault for name, fault in faults.items() if name in set(added["unique_id"])]:
         more = [f"And {len(refused) - EXAMPLES:,} more."] if len(refused) > EXAMPLES else []
         raise DataError("\n".join([*refused[:EXAMPLES], *more, "Nothing was stored."]))
@@ -64,7 +84,8 @@ def checked(plans: Plans, earlier: pd.DataFrame, history: History) -> Plans:
 
 def _about_changes(added: pd.DataFrame, withdrawn: pd.DataFrame, likes: dict[str, Like]) -> Iterator[str]:
     if len(withdrawn):
-        yield f"New products are withdrawn, as the new file no longer holds them: {some_names(withdrawn['unique_id'])}."
+        names = some_names(withdrawn["unique_id"])
+        yield f"New products are withdrawn, as the new file no longer holds them: {names}."
     of_groups = [name for name, like in likes.items() if like.is_group]
     if len(small := added["unique_id"][added["unique_id"].isin(of_groups) & (added["share"] <= SMALL_SHARE)]):
         yield (
@@ -75,11 +96,12 @@ def _about_changes(added: pd.DataFrame, withdrawn: pd.DataFrame, likes: dict[str
 
 def find_likes(panel: Panel, plans: Plans) -> tuple[dict[str, Like], dict[str, str]]:
     """By new product, what it is like, or else why it cannot be followed."""
-    launches, heirs = in_force(plans.launches), ancestors(plans.overrides)
-    finder = Likes(panel, [*launches["unique_id"], *heirs])
+    launches = in_force(plans.launches)
+    launches = launches[~launches["unique_id"].isin(ancestors(plans.overrides))]
+    finder = Likes(panel, launches["unique_id"].tolist())
     likes: dict[str, Like] = {}
     faults: dict[str, str] = {}
-    for row in launches[~launches["unique_id"].isin(heirs)].itertuples():
+    for row in launches.itertuples():
         try:
             if row.like in faults:
                 raise DataError(f'is like "{row.like}", which has no forecast itself.')
@@ -90,9 +112,8 @@ def find_likes(panel: Panel, plans: Plans) -> tuple[dict[str, Like], dict[str, s
 
 
 def with_products(history: History, plans: Plans) -> History:
-    """With a series for each new product that has none, and for each such successor that one is like."""
-    likes = plans.launches["like"][plans.launches["like"].isin(ancestors(plans.overrides))]
-    panel = with_new_rows(history.panel, [*plans.launches["unique_id"], *likes], history.keys)
+    """With a series for each new product that has none."""
+    panel = with_new_rows(history.panel, plans.launches["unique_id"].tolist(), history.keys)
     if panel is history.panel:
         return history
     attributes = history.attributes.set_index("unique_id").reindex(pd.Index(panel.ids, name="unique_id"))
@@ -110,10 +131,6 @@ def levels_named(panel: Panel, plans: Plans) -> list[str]:
         return []
     holding = [name for name, values in plans.item_attributes(panel).items() if likes.intersection(values)]
     return sorted({group[0] for like in likes if (group := named_group(like))}) + holding
-
-
-def _with_levels(history: History, plans: Plans) -> History:
-    return grouping.with_item_attributes(history, plans, levels_named(history.panel, plans))[0]
 
 
 def in_their_groups(planned: History, plans: Plans) -> History:

@@ -16,11 +16,14 @@ from previsa.settings import Settings
 from previsa.tasks.planning.columns import (
     CELL,
     FORECAST_NAMES,
+    PUBLISHED_SHEET,
+    REASON_NAMES,
     Naming,
     conflicting,
     date_column,
     unread_columns,
 )
+from previsa.tasks.planning.launch_file import launch_columns
 from previsa.tasks.planning.override_cells import override_cells, with_group_ids
 from previsa.tasks.reading.findings import listed
 from previsa.tasks.reading.grid import Grid
@@ -30,10 +33,10 @@ from previsa.tasks.reading.side_files import SideFile, read_side_file
 from previsa.tasks.reading.sources import open_source
 from previsa.tasks.reading.table import table_in
 
-EDITED_SHEET, PUBLISHED_SHEET = "Forecasts", "Published"
+EDITED_SHEET = "Forecasts"
 TOTALS_SHEET, PUBLISHED_TOTALS_SHEET = "Totals", "Published totals"
 NAMES = {
-    "reason": ("reason", "comment", "note", "motivo"),
+    "reason": REASON_NAMES,
     "phase_out": ("phase_out", "phase_out_date", "end_of_life"),
     "successor": ("successor", "replaced_by"),
 }
@@ -87,14 +90,17 @@ def _read_list(side: SideFile, naming: Naming) -> tuple[pd.DataFrame, list[str]]
                 f'{table.name} looks like the planner\'s workbook without its sheet "{PUBLISHED_SHEET}", '
                 "so every cell would become an override.\nHand back the whole workbook, saved as XLSX."
             )
-    elif date or value or not (phase_out or successor):
+    elif date or value or not (phase_out or successor or launch_columns(side)):
         raise DataError(
             f"{table.name} needs the columns ds and forecast, or periods across the top, or phase_out or "
-            f"successor alone.\nIts columns: {listed(table.columns)}."
+            f"successor alone, or launch and like.\nIts columns: {listed(table.columns)}."
         )
     side.finish()
     read = [*side.key_columns(naming.keys), *naming.keys, date, value, change, reason, phase_out, successor]
-    warnings += [] if baseline else unread_columns(side, read, ["forecast", *NAMES])
+    read += launch_columns(side)
+    warnings += (
+        [] if baseline else unread_columns(side, read, ["forecast", *NAMES, "launch", "like", "share"])
+    )
     return _together(override_table(numbers), ends), warnings
 
 
