@@ -1,7 +1,7 @@
 """Reconciled forecasts on the last 12 months of public hierarchies, which play no part in them.
 
 python -m benchmarks.totals --data DIR tourism_large
-python -m benchmarks.totals --data DIR m5_monthly [--items N] [--model NAME] [--peer]
+python -m benchmarks.totals --data DIR m5_monthly [--items N] [--model NAME] [--peer] [--solver]
 """
 
 import argparse
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.hierarchy.groups import Hierarchy
+from previsa.models.hierarchy.methods import METHODS, BaseForecasts
 from previsa.models.hierarchy.reconciliation import Reconciliation, reconcile_forecasts
 from previsa.models.hierarchy.totals import totals_table
 from previsa.models.panel import Panel
@@ -138,6 +139,22 @@ def compare(
     print(pd.concat(scores, axis=1).round(2).to_string())
 
 
+def time_solver(panel: Panel, levels: list[str]) -> None:
+    """One origin's solves. Items are forecast by their last year's mean, and groups by their last year."""
+    hierarchy = Hierarchy.of(panel, levels)
+    sales, count = summed(hierarchy, np.nan_to_num(panel.values)), len(hierarchy.names)
+    means = sales[:, -HORIZON:].copy()
+    means[count:] = means[count:].mean(axis=1, keepdims=True)
+    errors = np.diff(sales[:, -19:])
+    deviations = np.sqrt(np.mean(errors**2, axis=1, keepdims=True)) + 0.1
+    spreads = np.broadcast_to(deviations, means.shape)
+    base = BaseForecasts(hierarchy.members, means, spreads, means[count:] > 0, errors / deviations)
+    print(f"{len(panel.ids):,} series in {count:,} groups")
+    for method in METHODS[1:]:
+        with timed(method):
+            base.reconciled(method)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("panel", choices=LEVELS)
@@ -147,14 +164,18 @@ def main() -> None:
     parser.add_argument("--model", action="append", default=[], help="In place of the preset's.")
     parser.add_argument("--back", type=int, default=1, help="Score an earlier year, to tune on: 2 or more.")
     parser.add_argument("--peer", action="store_true", help="Also run hierarchicalforecast, which is dense.")
+    parser.add_argument("--solver", action="store_true", help="Only time the solver, on naive forecasts.")
     arguments = parser.parse_args()
     panel, actual = load(arguments.panel, arguments.data, arguments.items, arguments.back)
     settings = ForecastSettings(
         horizon=HORIZON, preset=arguments.preset, models=arguments.model, groups=LEVELS[arguments.panel]
     )
-    with timed("the items' tournament"):
-        tournament = hold_tournament(panel, settings, local_runner())
-    compare(panel, actual, tournament, settings, arguments.peer)
+    if arguments.solver:
+        time_solver(panel, settings.groups)
+    else:
+        with timed("the items' tournament"):
+            tournament = hold_tournament(panel, settings, local_runner())
+        compare(panel, actual, tournament, settings, arguments.peer)
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f} GB")
 
 
