@@ -1,24 +1,22 @@
 """One run of the pipeline, and a replay of several."""
 
+from previsa.flows.planning import forecast_and_decide
 from previsa.settings import Settings, load_settings
 from previsa.tasks.approve import await_approval
-from previsa.tasks.decide import decide
 from previsa.tasks.execution.batches import batch_runner
 from previsa.tasks.execution.flow_runs import pipeline_flow
 from previsa.tasks.gate import check_output
-from previsa.tasks.launch import launch
 from previsa.tasks.ledger import build_history, open_ledger, update_ledger
 from previsa.tasks.log import leave_artifacts, log_to_mlflow, publish_to_sql
-from previsa.tasks.monitor import announce_alarms, monitor, record_forecasts
-from previsa.tasks.override import inherit, override, read_plans
+from previsa.tasks.monitor import announce_alarms, monitor
+from previsa.tasks.override import inherit, read_plans
 from previsa.tasks.publish import prune, publish
 from previsa.tasks.read import load_sources, split_arrivals
 from previsa.tasks.reading import Load
-from previsa.tasks.reconcile import add_up, assign_groups, reconcile
+from previsa.tasks.reconcile import assign_groups
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
-from previsa.tasks.tournament import forecast, look_ahead
 from previsa.tasks.validate import validate
 
 
@@ -53,21 +51,8 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
     update_ledger(draft, workspace)
     monitoring = monitor(history, previous, settings, plans.items)
     with batch_runner(workspace, settings) as run_batches:
-        tournament, modelled = forecast(planned, monitoring, previous, settings, run_batches, plans.reshaped)
-        further, looked_ahead = look_ahead(planned, plans, monitoring, previous, settings, run_batches)
-        tournament, further, modelled = launch(planned, tournament, further, modelled, plans)
-        coherent, coherent_further, reconciled = reconcile(
-            planned, tournament, further, plans, monitoring, previous, settings, run_batches
-        )
-        final = override(planned, coherent.tournament, plans, monitoring.accuracy, settings, coherent_further)
-        decided = decide(planned, coherent.tournament, final, settings, run_batches)
-    totals = add_up(
-        planned, coherent, final.distribution, modelled.tables["series"], plans, monitoring, settings
-    )
-    recorded = record_forecasts(monitoring, planned.panel, coherent.tournament, final.forecasts)
-    output = history.output | monitoring.output | modelled | looked_ahead | reconciled
-    output = output | final.output | decided | totals | recorded
-    output = check_output(output, history.panel, settings)
+        output = forecast_and_decide(planned, plans, monitoring, previous, settings, run_batches)
+    output = check_output(history.output | monitoring.output | output, history.panel, settings)
     await_approval(output.tables, previous, workspace, settings)
     run = publish(output, history, planned, workspace, settings)
     announce_alarms(monitoring, run)

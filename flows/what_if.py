@@ -1,25 +1,23 @@
 """What a run with other driver files would forecast. It is no Prefect flow, and writes nothing."""
 
-from inspect import unwrap
-
 import pandas as pd
 
 from previsa.errors import SettingsError
+from previsa.flows.planning import forecast_and_decide
 from previsa.models.panel.batches import local_runner
 from previsa.settings import Settings
 from previsa.settings.forecasting import ForecastSettings
 from previsa.settings.monitoring import MonitorSettings
-from previsa.tasks.launch import launch
+from previsa.tasks.execution.step import plainly
 from previsa.tasks.ledger import build_history
 from previsa.tasks.monitor import monitor
-from previsa.tasks.override import inherit, override, read_plans
-from previsa.tasks.reconcile import assign_groups, reconcile
+from previsa.tasks.override import inherit, read_plans
+from previsa.tasks.reconcile import assign_groups
 from previsa.tasks.storage.history import history_of
 from previsa.tasks.storage.ledger import Ledger, read_ledger
 from previsa.tasks.storage.ledger.posting import Draft
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace
-from previsa.tasks.tournament import forecast
 from previsa.tasks.validation.drivers import add_driver_files
 
 
@@ -33,21 +31,14 @@ def try_plan(workspace: Workspace, run: Run, given: Settings) -> tuple[pd.DataFr
     draft = add_driver_files(Draft(ledger, named_before=ledger.named), settings.driver_file, settings)
     if draft.notes and not draft.driver_postings:
         raise SettingsError("\n".join([*draft.notes, f"Run {run.id} has {', '.join(ledger.named.columns)}."]))
-    history = unwrap(build_history)(draft, run, settings)
-    plans = unwrap(read_plans)(history, run, settings)
-    history, planned = unwrap(assign_groups)(history, unwrap(inherit)(history, plans), plans, settings)
-    monitoring = unwrap(monitor)(history, run, settings, plans.items)
-    run_batches = local_runner(settings.jobs)
-    tournament, modelled = unwrap(forecast)(planned, monitoring, run, settings, run_batches)
-    tournament, _, modelled = unwrap(launch)(planned, tournament, {}, modelled, plans)
-    if settings.groups:
-        reconciliation, *_ = unwrap(reconcile)(
-            planned, tournament, {}, plans, monitoring, run, settings, run_batches
-        )
-        tournament = reconciliation.tournament
-    final = unwrap(override)(planned, tournament, plans, monitoring.accuracy, settings)
-    warnings = history.output.warnings + modelled.warnings
-    return final.forecasts, [warning for warning in warnings if warning not in run.manifest["warnings"]]
+    with plainly():
+        history = build_history(draft, run, settings)
+        plans = read_plans(history, run, settings)
+        history, planned = assign_groups(history, inherit(history, plans), plans, settings)
+        monitoring = monitor(history, run, settings, plans.items)
+        output = forecast_and_decide(planned, plans, monitoring, run, settings, local_runner(settings.jobs))
+    warnings = history.output.warnings + output.warnings
+    return output.tables["forecasts"], [text for text in warnings if text not in run.manifest["warnings"]]
 
 
 def _as_in(run: Run, given: Settings) -> Settings:

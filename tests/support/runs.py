@@ -2,22 +2,21 @@
 
 import pandas as pd
 
+from previsa.flows.planning import forecast_and_decide
 from previsa.models.overrides.adjustments import override_table
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import local_runner
 from previsa.models.panel.periods import FREQUENCIES
 from previsa.settings import Settings
-from previsa.tasks.decide import decide
-from previsa.tasks.launch import launch
-from previsa.tasks.monitor import monitor, record_forecasts
-from previsa.tasks.override import inherit, override
+from previsa.tasks.execution.step import plainly
+from previsa.tasks.monitor import monitor
+from previsa.tasks.override import inherit
 from previsa.tasks.planning.plans import Plans, item_table
 from previsa.tasks.publish import publish
-from previsa.tasks.reconcile import add_up, assign_groups, reconcile
+from previsa.tasks.reconcile import assign_groups
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
 from previsa.tasks.storage.workspace import locked_workspace
-from previsa.tasks.tournament import forecast, look_ahead
 
 QUICK_MODELS = ["Naive", "SeasonalNaive", "RecentMean"]
 
@@ -42,23 +41,11 @@ def publish_runs(
 
 
 def _publish(history, plans, previous, workspace, settings):
-    history, planned = assign_groups.fn(history, inherit.fn(history, plans), plans, settings)
-    monitoring, runner = monitor.fn(history, previous, settings, plans.items), local_runner()
-    tournament, modelled = forecast.fn(planned, monitoring, previous, settings, runner)
-    further, looked_ahead = look_ahead.fn(planned, plans, monitoring, previous, settings, runner)
-    tournament, further, modelled = launch.fn(planned, tournament, further, modelled, plans)
-    coherent, further, reconciled = reconcile.fn(
-        planned, tournament, further, plans, monitoring, previous, settings, runner
-    )
-    final = override.fn(planned, coherent.tournament, plans, monitoring.accuracy, settings, further)
-    decided = decide.fn(planned, coherent.tournament, final, settings, runner)
-    totals = add_up.fn(
-        planned, coherent, final.distribution, modelled.tables["series"], plans, monitoring, settings
-    )
-    recorded = record_forecasts.fn(monitoring, planned.panel, coherent.tournament, final.forecasts)
-    output = history.output | monitoring.output | modelled | looked_ahead | reconciled
-    output = output | final.output | decided | totals | recorded
-    return publish.fn(output, history, planned, workspace, settings)
+    with plainly():
+        history, planned = assign_groups(history, inherit(history, plans), plans, settings)
+        monitoring = monitor(history, previous, settings, plans.items)
+        output = forecast_and_decide(planned, plans, monitoring, previous, settings, local_runner())
+        return publish(history.output | monitoring.output | output, history, planned, workspace, settings)
 
 
 # Names that a page, a spreadsheet or a link might take for something else.
