@@ -22,6 +22,12 @@ bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.accuracy $(if $(DATA),--data $(DATA))
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
 	$(BIN)/python -m benchmarks.classic_models
+ifdef DATA
+	$(BIN)/python -m benchmarks.retail --data $(DATA) --peer
+	$(BIN)/python -m benchmarks.life_cycles --data $(DATA) --sample 2000
+	$(BIN)/python -m benchmarks.totals --data $(DATA) tourism_large
+	$(BIN)/python -m benchmarks.vn2 --data $(DATA)
+endif
 
 # mypy and editors cannot follow setuptools' package-dir mapping.
 links: $(LINKS)
