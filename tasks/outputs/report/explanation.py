@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from previsa.console import counted
+from previsa.models.overrides.launch_list import LAUNCH
+from previsa.models.overrides.launches import ESTABLISHED, LAPSED, LATE, PLANNED, SELLING
 from previsa.models.tournament.hypotheses import HYPOTHESES
 from previsa.tasks.outputs.report.figures import Figures
 from previsa.tasks.outputs.report.levels import reconciliation
@@ -18,7 +20,6 @@ DEMAND = {
     "short": "has too little history to show a pattern",
     "dead": "has stopped selling, or never started",
 }
-LAUNCH = "Launch"
 SUPPOSING = {
     LAUNCH: "follows the planners’ launch plan",
     "Decline": "takes its fall to go on towards zero",
@@ -72,14 +73,14 @@ def explain(figures: Figures, leaderboard: pd.DataFrame) -> list[str]:
 def _launches(figures: Figures) -> dict[str, str]:
     """How each new product stands, until it is established."""
     launches, states = figures.excerpt.table("launches", ["launch", "like", "share", "status", "level"]), {}
-    for launch in launches[launches["status"] != "established"].itertuples():
+    for launch in launches[launches["status"] != ESTABLISHED].itertuples():
         day = day_name(launch.launch)
         pace = f", at {launch.level:.0%} of that plan" if pd.notna(launch.level) else ""
         stands = {
-            "planned": f"goes on sale on {day}",
-            "selling": f"has been on sale since {day}{pace}",
-            "late": f"was due on {day} but has not sold, so is taken to start now",
-            "lapsed": f"was due on {day} but has not sold in half a year, so is forecast at zero",
+            PLANNED: f"goes on sale on {day}",
+            SELLING: f"has been on sale since {day}{pace}",
+            LATE: f"was due on {day} but has not sold, so is taken to start now",
+            LAPSED: f"was due on {day} but has not sold in half a year, so is forecast at zero",
         }[launch.status]
         states[launch.unique_id] = (
             f"is a new product, planned as {launch.share:.0%} of {launch.like}, that {stands}"

@@ -57,7 +57,7 @@ def write_workbook(run: Run, target: Path) -> None:
         [name for name in excerpt.attributes if name.lower() not in _PLAN_COLUMNS],
     )
     labels, totals = excerpt.series[["unique_id", *names]], groups.totals
-    forecasts = excerpt.table("forecasts", ["ds", "forecast", "reason"])
+    forecasts = excerpt.table("forecasts", ["ds", "forecast", "statistical"])
     overrides = run.table("overrides")
     ends = overrides[overrides["phase_out"].notna() | (overrides["successor"] != "")]
     ends = ends.assign(reason="")[["unique_id", *_PLAN_COLUMNS]]
@@ -68,7 +68,7 @@ def write_workbook(run: Run, target: Path) -> None:
     with new_workbook(target) as book:
         book.set_properties({"title": f"Forecasts of run {run.id}", "author": "Previsa"})
         sheet = _add_wide(book, EDITED_SHEET, plan, run)
-        _mark_changes(book, sheet, plan, forecasts[forecasts["reason"] != ""], PUBLISHED_SHEET)
+        _mark_changes(book, sheet, plan, forecasts.query("forecast != statistical"), PUBLISHED_SHEET)
         _allow_only_numbers(sheet, plan)
         if len(totals):
             sheet, touched = (
