@@ -438,6 +438,13 @@ def test_a_chart_shows_promotions_with_their_uplift_and_says_what_they_go_with(s
     assert_nothing_broken(page)
 
 
+def test_a_planners_change_is_not_shown_as_an_uplift(shop_run, show):
+    page, july = show(shop_run), rows_of(shop_run, "forecasts", "S007").iloc[2]
+    assert july["forecast"] == pytest.approx(1.1 * july["baseline"], rel=1e-3)
+    open_series(page, "S007")
+    assert "Uplift" in read_out(page, 4) and "Uplift" not in read_out(page, 3)
+
+
 def test_a_chart_shows_stock_outs_and_the_demand_that_was_lost(shop_run, show):
     page, lost = show(shop_run), shop_run.table("lost_sales")["demand"]
     assert f"about {lost.sum():,.0f} units" in text(page, "#lost")

@@ -67,22 +67,23 @@ def pack_details(
 def _in_units(figures: Figures) -> dict[str, np.ndarray]:
     forecasts, future, recent = figures.forecasts, figures.future, figures.past[-RECORD_PERIODS:]
     accuracy, decisions = figures.accuracy, figures.excerpt.table("decisions", ["ds", "quantity"])
-    baseline = figures.matrix(forecasts, "baseline", future)
+    baseline, statistical = figures.matrix(forecasts, "baseline", future), figures.ahead("statistical")
 
     def where_it_differs(values: np.ndarray) -> np.ndarray:
         return np.where(np.isclose(values, figures.forecast, 1e-9, 0), np.nan, values)
 
-    def if_it_ever_differs(values: np.ndarray) -> np.ndarray:
-        differs = np.abs(values - figures.forecast) > LEAST_DIFFERENCE * figures.forecast
+    def if_it_ever_differs(values: np.ndarray, other: np.ndarray) -> np.ndarray:
+        differs = np.abs(values - other) > LEAST_DIFFERENCE * other
         return np.where(differs.any(axis=1, keepdims=True), values, np.nan)
 
     matrices = {
         "sales": figures.sales[:, -history_length(figures) :],
         "forecast": figures.forecast,
         **{name: figures.ahead(name) for name in INTERVALS},
-        "mean": if_it_ever_differs(figures.mean),
-        "baseline": if_it_ever_differs(baseline),
-        "statistical": where_it_differs(figures.ahead("statistical")),
+        "mean": if_it_ever_differs(figures.mean, figures.forecast),
+        # The baseline is the models' own, so a planner's change is no uplift.
+        "baseline": if_it_ever_differs(baseline, statistical),
+        "statistical": where_it_differs(statistical),
         "value": figures.matrix(figures.groups.totals, "value", future),
         "previous": figures.previous,
         "stock": figures.matrix(decisions, "quantity", future),

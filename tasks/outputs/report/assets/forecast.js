@@ -8,7 +8,7 @@ const ranges = (bounds) =>
   }));
 
 // Over all periods: which drivers were on, and the sales that would have been made without them.
-function promoted({ promotions, sales, forecast, baseline }) {
+function promoted({ promotions, sales, forecast, statistical, baseline }) {
   const [names, past] = [blanks(DATA.periods.length), blanks(DATA.past)];
   for (const [driver, isCut, periods, uplifts] of promotions) {
     periods.forEach((at, number) => {
@@ -16,7 +16,7 @@ function promoted({ promotions, sales, forecast, baseline }) {
       if (at < DATA.past && uplifts[number] > 0) past[at] = rounded(sales[at] / uplifts[number]);
     });
   }
-  const [actual, base] = [[...sales, ...forecast], [...past, ...baseline]];
+  const [actual, base] = [[...sales, ...forecast.map((final, at) => statistical[at] ?? final)], [...past, ...baseline]];
   // The line leaves the sales in the period before, and joins them again in the one after.
   const joined = base.map((value, at) => value ?? (known(base[at - 1]) || known(base[at + 1]) ? actual[at] : null));
   return { names, baseline: joined, actual, uplift: base.map((value, at) => (known(value) && actual[at] !== value ? rounded(actual[at] - value) : null)) };
@@ -67,7 +67,7 @@ function showForecast(card, detail) {
   ];
   const steps = [...detail.forecast.keys()];
   const filled = columns.filter(({ value }) => steps.some((at) => known(value(at))));
-  if (baseline.some(known)) remark(card, "The baseline is what sells with no promotion, at the regular price.");
+  if (baseline.some(known)) remark(card, "The baseline is what sells with no promotion, at the regular price, before planners’ changes.");
   card.append(numbers("The forecast in numbers", plainTable("Forecast", filled, steps)));
   if (detail.mean.some(known)) remark(card, "The forecast is the best single number, near the median. Totals add up the mean.");
 }

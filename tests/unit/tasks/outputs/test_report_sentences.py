@@ -1,3 +1,4 @@
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,12 +8,14 @@ from support.runs import publish_runs
 from support.sales import seasonal_sales
 
 from previsa.models.hierarchy.methods import METHODS
+from previsa.models.overrides.launch_list import launch_table
 from previsa.models.panel.periods import WEEKLY
 from previsa.models.tournament.hypotheses import HYPOTHESES
 from previsa.tasks.outputs.report import levels
 from previsa.tasks.outputs.report.effects import overall_effects, read_effects, series_effects
 from previsa.tasks.outputs.report.explanation import SUPPOSING, explain
 from previsa.tasks.outputs.report.figures import Figures
+from previsa.tasks.planning.plans import Plans
 
 
 def test_every_hypothesis_and_method_has_its_words():
@@ -48,9 +51,10 @@ def test_each_kind_of_effect_is_put_in_a_planners_terms():
     ]
 
 
-def test_a_new_product_is_explained_by_its_plan_and_is_no_override(tmp_path):
+def test_a_new_product_is_explained_by_its_plan_and_is_no_override(tmp_path, monkeypatch):
     plan = pd.DataFrame([{"unique_id": "New", "launch": "2022-02-01", "like": "S000", "share": 0.5}])
-    (run,) = publish_runs(tmp_path, seasonal_sales(2, 24), overrides=plan)
+    monkeypatch.setattr("support.runs.Plans", partial(Plans, launches=launch_table(plan)))
+    (run,) = publish_runs(tmp_path, seasonal_sales(2, 24))
     assert explain(Figures.of(run), run.table("leaderboard"))[0] == (
         "It is a new product, planned as 50% of S000, that goes on sale on 1 Feb 2022, "
         "and all of its forecast follows the planners’ launch plan."
