@@ -10,6 +10,7 @@ import pandas as pd
 from previsa.errors import DataError, SettingsError, suggest
 from previsa.models.hierarchy.groups import Hierarchy, group_id, split_group_id
 from previsa.models.panel import Panel
+from previsa.models.panel.arrays import average
 
 # What the leaderboard and `model` call a forecast that is made from them.
 LAUNCH = "Launch"
@@ -50,7 +51,7 @@ class Likes:
 
     def __init__(self, panel: Panel, new: Collection[str]):
         self._panel, self._ids = panel, pd.Index(panel.ids)
-        self._sold, self._new = (panel.values > 0).any(axis=1), set(new)
+        self._sold, self._new = np.asarray((panel.values > 0).any(axis=1)), set(new)
         self._found: dict[str, Like] = {}
 
     def find(self, text: str) -> Like:
@@ -113,7 +114,8 @@ def with_new_rows(panel: Panel, names: Collection[str], keys: list[str]) -> Pane
         result.available[new] = 1
     for driver in result.drivers:
         if len(driver.values) > 1:
-            driver.values[new] = np.nan
+            # Driver files cannot name it yet. A constant moves no forecast, and asks for no plan.
+            driver.values[new] = 0 if driver.kind == "flag" else average(driver.values[~new].ravel())
     parts = [dict(zip(keys, name.split("/", len(keys) - 1), strict=False)) for name in ids[new]]
     for column, labels in result.attributes.items():
         labels[new] = [part.get(column, "") for part in parts]

@@ -65,7 +65,7 @@ def forecast_launches(
     starts = [_start(panel, row, day) for row, day in zip(rows, launches["launch"], strict=True)]
     year, new = panel.frequency.periods_a_year, np.zeros(len(panel.ids), bool)
     new[rows] = [start.age < HANDOVER_YEARS[1] * year for start in starts]
-    lenders, sold = Lenders(panel, tournament, new, np.sort(rows)), (panel.values > 0).any(axis=1)
+    lenders, sold = Lenders(panel, tournament, new, np.sort(rows)), np.asarray((panel.values > 0).any(axis=1))
     own_sales = last(lenders.sales(rows), YEARS_COMPARED * year)
     uplifts = tournament.calibration.backtested.uplifts[:, -1, : tournament.distribution.steps]
     lent: dict[str, Pattern] = {}
@@ -189,7 +189,7 @@ def _blended(own: Distribution, outlooks: pd.DataFrame) -> Distribution:
     )
     # An error of the level is in every period, so n of them hold it n times and their own noise √n times.
     shared = ratio((planned**2 * lasting), (planned * variation) ** 2, 0).clip(0, 1)
-    earlier = np.cumsum(planned > 0, axis=1) - (planned > 0)
+    earlier: np.ndarray = np.cumsum(planned > 0, axis=1) - (planned > 0)
     carried = shared * np.sqrt(ratio(earlier, 1 + (earlier - 1) * shared, 0))
     over_steps = weight * carried.clip(0, HIGHEST_CORRELATION) + (1 - weight) * own.dependence.over_steps
     dependence = replace(own.dependence, over_steps=over_steps)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from previsa.models.overrides.launch_list import Likes, borrowed_attributes, lau
 from previsa.models.overrides.launches import forecast_launches
 from previsa.models.panel import Panel
 from previsa.models.panel.batches import local_runner
+from previsa.models.panel.panel import Driver
 from previsa.models.panel.periods import FREQUENCIES, MONTHLY
 from previsa.models.tournament import hold_tournament
 
@@ -96,6 +99,14 @@ def test_any_frequency_and_a_short_history(grain, length):
     panel = panel_of({"A": [40] * length, "B": [3] * length}, FREQUENCIES[grain])
     for like, level in (("A", 40), ("[total]", 21.5)):
         assert launched(panel, like, after=2).mean[0] == pytest.approx([0, 0, *[level] * 4], rel=0.01)
+
+
+def test_it_borrows_no_promotion_or_price_cut():
+    promo = np.tile(np.arange(42) % 5 == 2, (2, 1)).astype(float)
+    promo[1] = np.roll(promo[1], 1)
+    drivers = Driver("promo", "flag", promo), Driver("price", "price", (1 - promo / 5) * [[4], [9]])
+    panel = panel_of({"A": 100 * (1 + promo[0, :36]), "B": 70 * (1 + promo[1, :36])})
+    assert launched(replace(panel, drivers=drivers), "A").mean[0] == pytest.approx([100] * 6, rel=0.1)
 
 
 def test_an_attribute_follows_the_products_own_key_before_its_like():
