@@ -26,6 +26,10 @@ SETTLED_FACTOR = 1.5
 LEAST_MEAN = 0.05
 # Coming spikes add at most this many times the units that past ones did.
 SPIKE_GROWTH = 1.25
+# Sales often dwindle before a stop. A return makes up this share of that fall from the usual level.
+RECOVERED_SHARE = 0.5
+# However wide the spread, the mean order is at most this many times the past ones, or twice the mean sales.
+LARGEST_LUMP = 1.2
 # The bounds of a burst's deviation over its mean. Above them the cube that stands for a gamma fails.
 VARIATIONS = (0.1, 1.2)
 
@@ -83,13 +87,9 @@ class Calibration:
         profile, paths = sample.profile.take(np.s_[:, :, None]), sample.backtested.paths
         kinds = [~np.isnan(scores) & (_kind(profile) == kind) for kind in range(4)]
         spiky = np.broadcast_to(profile.spike_chance > 0, scores.shape)
-        shape = ErrorShape.learn(*(one[kinds[0]] for one in (paths, spread, spiky, scores, evidence)))
-        cases = (
-            scores,
-            gap_to_usual(profile.mean * sample.backtested.factors, paths, spread),
-            spread,
-            evidence,
-        )
+        usual = profile.mean * sample.backtested.factors
+        shape = ErrorShape.learn(*(one[kinds[0]] for one in (paths, spread, spiky, scores, evidence, usual)))
+        cases = scores, gap_to_usual(usual, paths, spread), spread, evidence
         return shape, np.array([learn_bias(*(one[members] for one in cases)) for members in kinds])
 
     def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:
@@ -102,7 +102,9 @@ class Calibration:
         gap = gap_to_usual(profile.mean * backtested.factors[rows, origin], point, spread)
         mean = point + spread * (bias[_kind(profile), 0] + bias[_kind(profile), 1] * gap)
         mean = np.maximum(mean, np.maximum(point / 2, LEAST_MEAN * spread))
-        returns = backtested.return_chance[rows, origin], backtested.return_level[rows, origin]
+        last_level = backtested.return_level[rows, origin]
+        fall = np.maximum(profile.level * backtested.factors[rows, origin] - last_level, 0)
+        returns = backtested.return_chance[rows, origin], last_level + RECOVERED_SHARE * fall
         return _assemble(point, mean, spread, replace(profile, spike_chance=chance), returns, shape)
 
 
@@ -126,9 +128,13 @@ def _assemble(
     counted &= profile.sparse | (spread**2 > point / 2)
     lumpy = profile.sparse & (mean > 0) & ~counted & ~silent
     centre = np.where(counted | lumpy, mean, point)
+    # A count has no bursts, so its spikes are part of its mean and variance.
+    spike = _spike_size(point, profile)
+    centre = centre + counted * profile.spike_chance * spike
+    spread = np.sqrt(spread**2 + counted * profile.spike_chance * spike**2)
     kinds, lumps = [counted, silent, lumpy], _lumps(centre, spread, profile)
     chance = np.select(kinds, [0, returns[0], lumps[0]], profile.spike_chance)
-    size = np.select(kinds, [0, returns[1], lumps[1]], point + _spike_size(point, profile))
+    size = np.select(kinds, [0, returns[1], lumps[1]], point + spike)
     variation = np.select(kinds, [0, RETURN_VARIATION, lumps[2]], profile.spike_variation).clip(*VARIATIONS)
     usual = ~(silent | lumpy)
     return Marginal(counted, centre * usual, spread * usual, chance * (size > 0), size, variation, shape)
@@ -136,8 +142,10 @@ def _assemble(
 
 def _lumps(mean: np.ndarray, spread: np.ndarray, profile: Profile) -> tuple[np.ndarray, ...]:
     """The chance, size and variation of an order, which give the mean and the spread that are expected."""
-    squares = 1 + ratio(spread, mean, 0) ** 2
-    chance = np.minimum((1 + profile.size_variation.clip(*VARIATIONS) ** 2) / squares, 1)
+    of_sizes = 1 + profile.size_variation.clip(*VARIATIONS) ** 2
+    largest = np.maximum(ratio(LARGEST_LUMP * profile.size, mean, 1), 2)
+    squares = np.minimum(1 + ratio(spread, mean, 0) ** 2, of_sizes * largest)
+    chance = np.minimum(of_sizes / squares, 1)
     return chance, mean / chance, np.sqrt(np.maximum(chance * squares - 1, 0))
 
 

@@ -85,9 +85,8 @@ class Dependence:
 
 
 def _features(profile: Profile, steps: int) -> list[np.ndarray]:
-    noise = np.minimum(profile.plain, profile.deseasoned)
-    wander = np.log(ratio(profile.drift, noise, 1))
-    own = (np.ones(noise.shape), wander.clip(max=1.5), profile.persistence, profile.sparse)
+    wander = np.log(ratio(profile.drift, profile.noise, 1))
+    own = (np.ones(wander.shape), wander.clip(max=1.5), profile.persistence, profile.sparse)
     constant, *rest = (one[..., None] for one in own)
     return [constant, np.log(np.maximum(np.arange(steps), 1)), *rest]
 

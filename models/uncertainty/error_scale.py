@@ -3,12 +3,13 @@
 For series i, origin o and step h, with the features x of `_features`:
 
     E |error| ** p = (base(i, o, h) exp(x(i, o, h) · beta(o))) ** p      p = 1, or 2 for slow movers
-    own(i, o)      = (sum of |error| / that + OWN_PERIODS) / (periods + OWN_PERIODS)
+    own(i, o)      = (sum of |error| / that / growth + OWN_PERIODS) / (periods + OWN_PERIODS)
     spread         = base exp(x · beta) own, times one factor that makes it a root mean square
 
 `base` is the lesser of the history's noise with and without its season, times the drivers' factor. beta is a
 gamma regression with a log link (McCullagh and Nelder 1989), by Fisher scoring, with a ridge towards the
-prior. Everything at an origin is learnt from the errors that were known there.
+prior. `growth` is how far the noise has risen since an error's forecast: a shift in level has widened `base`
+already, and must not count twice. Everything at an origin is learnt from the errors that were known there.
 """
 
 from collections.abc import Iterator
@@ -74,7 +75,11 @@ class ErrorScale:
             self.spread[part] = self._spread(_Cases(chunk, profile.take(part), marks[part], lag))
 
     def sample_spread(self, origin: int) -> np.ndarray:
-        """The spread of the sample's forecasts from every origin, had they had this origin's regression."""
+        """The spread of the sample's forecasts from every origin, had they had this origin's regression.
+
+        It is not narrowed. Or the misses of forecasts that were far too small would be huge in its units,
+        and every noisy forecast would inherit them as its tail and its mean.
+        """
         return self.sample.bounded(
             self._refitted(origin) * self.factors[origin][self.sample.kind][:, :, None]
         )
@@ -86,7 +91,8 @@ class ErrorScale:
     def _spread(self, cases: "_Cases") -> np.ndarray:
         expected = cases.expected(self.coefficients)
         factor = self.factors[np.arange(len(self.factors)), cases.kind]
-        return cases.bounded(expected * (factor * cases.own_correction(expected, self.usual))[:, :, None])
+        spread = expected * (factor * cases.own_correction(expected, self.usual))[:, :, None]
+        return cases.bounded(cases.narrowed(spread))
 
 
 class _Cases:
@@ -158,24 +164,29 @@ class _Cases:
             for some, usual in zip(found, USUAL_SQUARES, strict=True)
         ]
 
+    def narrowed(self, spread: np.ndarray) -> np.ndarray:
+        """`spread`, but no wider than a regular series' forecast allows."""
+        lasting = LASTING_SHARE * self.profile.latest[:, :, None] * self.backtested.factors
+        widest = np.maximum(WIDEST_SPREAD * np.nan_to_num(self.backtested.paths), lasting)
+        return np.where(self.profile.sparse[:, :, None], spread, np.minimum(spread, widest))
+
     def bounded(self, spread: np.ndarray) -> np.ndarray:
         """`spread`, but for the forecasts of which the history's noise says nothing."""
         paths, level = np.nan_to_num(self.backtested.paths), self.profile.level[:, :, None]
-        factors, profile = self.backtested.factors, self.profile
-        widest = np.maximum(WIDEST_SPREAD * paths, LASTING_SHARE * profile.latest[:, :, None] * factors)
-        spread = np.where(profile.sparse[:, :, None], spread, np.minimum(spread, widest))
-        spread = np.maximum(spread, PEAK_SPREAD * (paths - 2 * level * factors))
+        spread = np.maximum(spread, PEAK_SPREAD * (paths - 2 * level * self.backtested.factors))
         never = np.stack([self.backtested.never_sold(at) for at in range(paths.shape[1])], axis=1)
         spread = np.where(never & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread)
         return np.where(self.base > 0, np.nan_to_num(spread), UNTRIED_SPREAD * paths)
 
     def _sums(self, expected: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each power, the (series, origin) sums of known errors over `expected`; and their periods."""
-        sizes = np.minimum(np.abs(ratio(self.on_sale, expected)), LARGEST_DEVIATIONS).reshape(
-            len(expected), -1
-        )
-        known, sizes = ~np.isnan(sizes), np.nan_to_num(sizes)
-        return [sizes**power @ self.hindsight for power in POWERS], known @ self.hindsight
+        sizes = np.minimum(np.abs(ratio(self.on_sale, expected)), LARGEST_DEVIATIONS)
+        periods = ~np.isnan(sizes).reshape(len(sizes), -1) @ self.hindsight
+        # The first axis is now the origin of the forecast, and the last will be the one that looks back.
+        sizes, noise = np.nan_to_num(sizes).transpose(1, 0, 2), self.profile.noise
+        hindsight = self.hindsight.reshape(*expected.shape[1:], -1)
+        growth = np.maximum(ratio(noise, noise.T[:, :, None], 1), 1)
+        return [(sizes**power @ hindsight / growth**power).sum(axis=0) for power in POWERS], periods
 
 
 def _features(backtested: Backtested, profile: Profile) -> tuple[np.ndarray, list[np.ndarray]]:

@@ -10,13 +10,16 @@ from previsa.models.panel.arrays import ratio
 from previsa.models.uncertainty.chunks import chunks_of
 
 # The shape is learnt at these ratios of expected error to forecast: the larger, the more skewed the errors.
-NOISINESS = np.array([0.05, 0.15, 0.3, 0.55, 0.9, 1.4])
+# The last group keeps apart the forecasts that are tiny beside their noise, and can only be missed upwards.
+NOISINESS = np.array([0.05, 0.15, 0.3, 0.55, 0.9, 1.4, 2.2])
 SYMMETRIC_GROUPS = 2
 NORMAL_SCORES = np.linspace(-4, 4, 81)
 LEVELS = special.ndtr(NORMAL_SCORES)
 WEIGHTS = np.exp(-(NORMAL_SCORES**2) / 2) / np.exp(-(NORMAL_SCORES**2) / 2).sum()
 # An empirical quantile is half believed once this many periods lie beyond it.
 TAIL_PERIODS = 5.0
+# The periods at which a group's errors are half believed at all: a few may stem from one shared shock.
+SHAPE_PERIODS = 15.0
 # Or one typing error in the sales would set the tail for every series.
 LARGEST_SCORE = 8.0
 
@@ -27,20 +30,27 @@ class ErrorShape:
 
     @classmethod
     def learn(
-        cls, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray, scores: np.ndarray, periods: np.ndarray
+        cls,
+        point: np.ndarray,
+        spread: np.ndarray,
+        spiky: np.ndarray,
+        scores: np.ndarray,
+        periods: np.ndarray,
+        usual: np.ndarray,
     ) -> "ErrorShape":
         """`scores` are errors over their spread, and `periods` the evidence that each carries. All are flat.
 
+        `usual` is what the series of each forecast had been selling.
         Series with spikes have shapes of their own: spikes are no part of the scores, yet lift forecasts.
         """
         groups, table = np.round(_place(point, spread)), np.empty((2, len(NOISINESS), len(LEVELS)))
         for group in range(len(NOISINESS)):
             plain, rest = (groups == group) & ~spiky, (groups == group) & spiky
-            table[0, group] = _blend(_prior(group), scores[plain], periods[plain].sum())
+            table[0, group] = _blend(_prior(group), scores[plain], usual[plain], periods[plain].sum())
             if group < SYMMETRIC_GROUPS:
                 # A year in which everything sold above or below its forecast says little about the next.
                 table[0, group] = (table[0, group] - table[0, group, ::-1]) / 2
-            table[1, group] = _blend(table[0, group], scores[rest], periods[rest].sum())
+            table[1, group] = _blend(table[0, group], scores[rest], usual[rest], periods[rest].sum())
         return cls(table)
 
     def quantiles(
@@ -76,12 +86,15 @@ def _place(point: np.ndarray, spread: np.ndarray) -> np.ndarray:
     return np.interp(np.log(noisiness), np.log(NOISINESS), np.arange(len(NOISINESS)))
 
 
-def _blend(prior: np.ndarray, scores: np.ndarray, periods: float) -> np.ndarray:
+def _blend(prior: np.ndarray, scores: np.ndarray, usual: np.ndarray, periods: float) -> np.ndarray:
     if not len(scores):
         return prior
     found = np.interp(LEVELS * (len(scores) - 1), np.arange(len(scores)), np.sort(scores))
+    # Small series are missed upwards, and must not lift the large ones. Nor may a giant set the centre alone.
+    weights = np.minimum(usual, np.median(usual))
+    found += ratio(weights @ (scores - scores.mean()), weights.sum(), 0)
     beyond = periods * np.minimum(LEVELS, 1 - LEVELS)
-    trust = beyond / (beyond + TAIL_PERIODS)
+    trust = beyond / (beyond + TAIL_PERIODS) * periods / (periods + SHAPE_PERIODS)
     return np.sort(trust * found + (1 - trust) * prior)
 
 

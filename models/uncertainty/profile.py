@@ -41,6 +41,10 @@ class Profile:
     spike_variation: np.ndarray
 
     @property
+    def noise(self) -> np.ndarray:
+        return np.minimum(self.plain, self.deseasoned)
+
+    @property
     def sparse(self) -> np.ndarray:
         return self.zeros > SPARSE_ZEROS
 

@@ -166,3 +166,34 @@ def test_the_spikes_of_a_small_past_are_not_multiplied_by_a_new_level():
     distribution = Calibration(backtested(values, lambda past: past[:, -1])).at(-1)
     assert distribution.marginal.burst_chance.all()
     np.testing.assert_allclose(distribution.marginal.burst_mean, 205 + 57, rtol=0.1)
+
+
+def test_a_step_up_that_the_forecast_has_followed_lifts_neither_mean_nor_spread():
+    values = np.random.default_rng(0).gamma(4, 18, (EACH, MONTHS))
+    values[:8, :-7] /= 12
+    found = Calibration(backtested(values, lambda past: average(past[:, -3:]))).at(-1)
+    assert found.mean[:8].sum() == pytest.approx(found.point[:8].sum(), rel=0.15)
+    assert found.scale[:8].mean() < 1.25 * found.scale[8:].mean()
+
+
+def test_the_spikes_of_a_count_are_part_of_its_mean():
+    random = np.random.default_rng(0)
+    values = random.poisson(5, (EACH, MONTHS)) + (random.random((EACH, MONTHS)) < 0.06) * 60.0
+    found = Calibration(backtested(values)).at(-1)
+    assert found.counted.mean() > 0.7
+    assert found.mean[found.counted].mean() == pytest.approx(values[found.counted].mean(), rel=0.15)
+
+
+def test_a_small_forecast_makes_orders_rarer_but_no_larger():
+    values = np.array([[0, 90.0, 0, 0, 110, 0] * 8])
+    found = Calibration(backtested(values, lambda past: average(past) / 20)).at(-1)
+    assert (found.marginal.burst_mean < 130).all()
+
+
+def test_a_product_that_dwindled_before_it_stopped_may_return_to_more():
+    plain = backtested(np.array([[500.0] * 30 + [100, 40] + [0] * 4]), lambda past: past[:, -1])
+    chance = np.where(
+        np.arange(len(plain.origins))[:, None] == len(plain.origins) - 1, 0.4, np.nan + plain.paths
+    )
+    found = Calibration(replace(plain, return_chance=chance, return_level=100 + 0 * chance)).at(-1)
+    assert (found.quantile(0.975) > 500).all()
