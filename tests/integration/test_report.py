@@ -456,6 +456,7 @@ def test_a_chart_shows_stock_outs_and_the_demand_that_was_lost(shop_run, show):
 def test_an_order_is_explained_and_its_stock_projected(shop_run, show):
     page, order = show(shop_run), rows_of(shop_run, "orders", shop.FLAGGED).iloc[0]
     page.check("#flagged-orders")
+    page.locator("#order-table .why-column small:not(:empty)").wait_for()
     ((name, amount, _, runs_out, fill_rate, *_, why),) = cells(page, "#order-table")
     assert order["flag"] and order["flag"] in name and why == order["explanation"]
     assert [amount, runs_out, fill_rate] == ["50,000", f"{order['runs_out']:%b %Y}", "100%"]

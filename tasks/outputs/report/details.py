@@ -48,6 +48,9 @@ def pack_details(
         in_units[f"projected {name}"] = figures.matrix(projected, name, projected_periods(projected)).round(2)
     listed: dict[str, Sequence[object]] = {
         "why": explain(figures, leaderboard),
+        "order": figures.orders.set_index("unique_id")["explanation"]
+        .reindex(figures.ids, fill_value="")
+        .tolist(),
         "models": _models(figures, leaderboard),
         "reasons": _reasons(figures),
         "outliers": _in_the_past(figures, "outliers", "damped_to"),

@@ -141,5 +141,4 @@ def _orders(figures: Figures) -> dict[str, list]:
         "runsOut": [endings.get(day) for day in orders["runs_out"]],
         "daysLeft": unit_list((orders["runs_out"] - figures.run.origin).dt.days),
         "flag": orders["flag"].tolist(),
-        "why": orders["explanation"].tolist(),
     }

@@ -2,6 +2,13 @@
 
 const flagTag = (flag) => flag && element("span", { class: "tag flag" }, `Check: ${flag}`);
 
+// The sentences are long, so they are packed with the series' details.
+function explanation(id) {
+  const sentence = element("small");
+  unpack(ROWS.get(id)).then(({ order }) => sentence.append(order));
+  return sentence;
+}
+
 function showOrders() {
   const amount = (title, name, kind) => numberColumn(title, (row) => row[name], units, kind);
   const name = { ...NAME_COLUMN, show: (id, { flag }) => [seriesName(id), flag ? flagTag(flag) : null].flat() };
@@ -12,7 +19,7 @@ function showOrders() {
     numberColumn("Fill rate", (order) => order.fillRate, percent),
     amount("Reorder point", "reorder_point", "wide"),
     amount("Order up to", "order_up_to", "wide"),
-    { title: "Why", value: (order) => order.why, show: (why) => element("small", {}, why), kind: "why-column widest", sorts: false },
+    { title: "Why", value: (order) => order.id, show: explanation, kind: "why-column widest", sorts: false },
   ];
   const stock = [
     amount("To have available", "stock", "strong"),
@@ -28,7 +35,7 @@ function showOrders() {
 }
 
 function showOrder(card, order, detail) {
-  if (order.why) remark(card, order.why, order.flag ? "notice" : "");
+  if (detail.order) remark(card, detail.order, order.flag ? "notice" : "");
   const facts = [
     ["Stock and open orders", order.stock_position, units],
     ["Runs out with no order", order.runsOut, String],
