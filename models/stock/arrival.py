@@ -121,8 +121,8 @@ class Arrival:
         """The smaller of the best order if others follow it, and the best if none does.
 
         With N₀ the need of the cycle, N_k that of k periods more up to the forecast's end K, p the shortage
-        cost, h the excess cost, w the cost of keeping a unit for a further period, c the leftover's weight and
-        g = STILL_SURPLUS, an order q costs
+        cost, h the excess cost, w the cost of keeping a unit for a further period, c the leftover's weight
+        and g = STILL_SURPLUS, an order q costs
 
             p·E(N₀ − q)⁺ + c·h·E(q − N₀)⁺ + w·Σ g^k·E(q − N_k)⁺    if others follow, and can be cut;
             p·E(N_K − q)⁺ + h·E(q − N₀)⁺ + w·Σ E(q − N_k)⁺         if none does.

@@ -16,7 +16,7 @@ from previsa.models.stock.projection import Projection, Stock
 from previsa.models.tournament import Tournament
 
 TICKS = 20  # steps within a period, over which its demand is spread evenly
-# Behind each order. One order's sampling error is averaged out by the others, but a far quantile of few is too low.
+# Behind each order. Their sampling errors average out, but a far quantile of few paths is too low.
 FEW_PATHS, MORE_PATHS, FAR_LEVEL = 100, 400, 0.95
 RECENT_PERIODS = 6  # the sales that the rule of cover averages
 COLUMNS = {
