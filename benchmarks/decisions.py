@@ -24,7 +24,8 @@ LEVEL = 0.9
 LEVELS = (0.8, 0.95, 0.99)
 PANELS = ("hospital", "m3", "mixed", "carparts", "cosmetics")
 LEAD_TIMES = (1, 5)
-MIXED_SERIES, MIXED_MONTHS = 400, 72  # of each kind
+HORIZON = 12  # that orders are read from
+MIXED_SERIES, MIXED_MONTHS, FRESH_MONTHS = 100, 48, 600  # series of each kind
 COVERS = (0.25, 0.5, 1, 2)
 
 
@@ -42,12 +43,14 @@ def main() -> None:
 def benchmark(name: str, data: Path | None, peer_series: int, jobs: int | None) -> None:
     if name == "mixed":
         mixed, kinds = mixed_panel()
-        train, actual = panels.split(mixed, 12)
-        tournament = hold_tournament(train, ForecastSettings(horizon=12), local_runner(jobs))
-        show("\nmixed: demand that order_up_to covers", order_coverage(train, actual, tournament, kinds))
+        train, fresh = panels.split(mixed, FRESH_MONTHS)
+        tournament = hold_tournament(train, ForecastSettings(horizon=HORIZON), local_runner(jobs))
+        # Its levels are steady, so every later year is another draw of the next one.
+        years = fresh.reshape(len(fresh), -1, HORIZON)
+        show("\nmixed: demand that order_up_to covers", order_coverage(train, years, tournament, kinds))
         return
-    horizon = panels.HORIZONS[name]
-    train, actual = panels.split(panels.load(name, data), horizon)
+    train, actual = panels.split(panels.load(name, data), panels.HORIZONS[name])
+    actual, horizon = actual[:, :HORIZON], min(actual.shape[1], HORIZON)
     tournament = hold_tournament(train, ForecastSettings(horizon=horizon), local_runner(jobs))
     sample = panels.sample(train, peer_series)
     print(f"\n{name}: {len(train.ids):,} series, {horizon} periods held out")
@@ -56,7 +59,7 @@ def benchmark(name: str, data: Path | None, peer_series: int, jobs: int | None) 
 
 def mixed_panel(seed: int = 0) -> tuple[Panel, np.ndarray]:
     """Demand of four kinds about a steady level, and the kind of each series."""
-    random, shape = np.random.default_rng(seed), (MIXED_SERIES, MIXED_MONTHS)
+    random, shape = np.random.default_rng(seed), (MIXED_SERIES, MIXED_MONTHS + FRESH_MONTHS)
     spikes = (random.random(shape) < 0.08) * random.uniform(2, 5, shape)
     noises = {
         "normal": random.normal(1, 0.15, shape),
@@ -88,7 +91,7 @@ def report(
     compare_approaches(offers, actual, deviation)
     if actual.shape[1] > max(LEAD_TIMES):
         kinds = np.full(len(train.ids), "all")
-        show("Demand that order_up_to covers", order_coverage(train, actual, tournament, kinds))
+        show("Demand that order_up_to covers", order_coverage(train, actual[:, None], tournament, kinds))
     show("Simulated over the backtest, lead time and review of one period", policies(train, tournament))
 
 
@@ -142,17 +145,16 @@ def every_item(panel: Panel, lead_time: float, level: float) -> pd.DataFrame:
 def order_coverage(
     train: Panel, actual: np.ndarray, tournament: Tournament, kinds: np.ndarray
 ) -> pd.DataFrame:
-    """The share of each kind of series whose demand over the lead time and a review period was covered."""
+    """The share of cycles that were covered, by kind of series. `actual` is (series, draw, step)."""
     shares = {}
     for lead_time in LEAD_TIMES:
-        sold, distribution = (
-            actual[:, : lead_time + 1].sum(axis=1),
-            tournament.distribution.until(lead_time + 1),
-        )
+        sold = actual[:, :, : lead_time + 1].sum(axis=2)
+        distribution = tournament.distribution.until(lead_time + 1)
         for level in LEVELS:
             items = every_item(train, lead_time, level)
             orders, _ = plan_orders(items, receipt_table(), train, distribution, distribution)
-            shares[f"lead time {lead_time}", level] = (sold <= orders["order_up_to"]).groupby(kinds).mean()
+            covered = (sold <= orders[["order_up_to"]].to_numpy()).mean(axis=1)
+            shares[f"lead time {lead_time}", level] = pd.Series(covered).groupby(kinds).mean()
     return pd.DataFrame(shares)
 
 
