@@ -58,7 +58,7 @@ def works_holidays(sales: np.ndarray, periods: pd.DatetimeIndex, width: int) -> 
 def _recurring_silence(
     surprise: np.ndarray, sold: np.ndarray, years: np.ndarray, days: np.ndarray
 ) -> np.ndarray:
-    """(series, period): the evidence for each closed day. With that of days nearby, it must span two years."""
+    """(series, period): the evidence for each closed day. With that nearby, it must span two years."""
     evidence, sells = np.zeros((2, len(sold), years.max() + 1, 12 * 31), np.float32)
     cells = np.s_[:, years[: sold.shape[1]], days[: sold.shape[1]]]
     evidence[cells], sells[cells] = surprise, sold

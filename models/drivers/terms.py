@@ -15,6 +15,8 @@ from previsa.models.panel.periods import Frequency
 # Discounts may fill half of all periods, so the regular price lies above the median.
 REGULAR_PRICE_QUANTILE = 0.7
 DIP_DAYS = 3
+# A number's effect is exponential, so it counts for at most this many times its furthest departure so far.
+EXTRAPOLATION = 1.5
 # Series whose drivers move together more than this are one offer in several places, not rivals.
 RIVALS_CORRELATION = 0.5
 
@@ -36,6 +38,7 @@ class Plan:
     driver: Driver
     regular: np.ndarray  # (series or 1, time or 1)
     unit: float  # of the driver, for a term of 1
+    reach: float = np.inf  # the largest term
 
     @classmethod
     def of(cls, driver: Driver, length: int, span: int, frequency: Frequency) -> "Plan":
@@ -57,14 +60,16 @@ class Plan:
         filled = np.where(np.isnan(values), np.where(np.isnan(assumed), regular, assumed), values)
         departures = np.abs(filled - regular)[:, :length]
         unit = 1.0 if driver.kind == "flag" or not departures.any() else 2 * departures[departures > 0].mean()
-        return cls(Driver(driver.name, driver.kind, filled.astype(np.float32)), regular, float(unit))
+        reach = np.inf if driver.kind == "flag" else EXTRAPOLATION * departures.max() / unit
+        planned = Driver(driver.name, driver.kind, filled.astype(np.float32))
+        return cls(planned, regular, float(unit), float(reach))
 
     @property
     def departure(self) -> np.ndarray:
         """From the regular level: in logs for a price, so that its coefficient is an elasticity."""
         values = self.driver.values
         change = np.log(values / self.regular) if self.driver.kind == "price" else values - self.regular
-        return (change / self.unit).astype(np.float32)
+        return np.clip(change / self.unit, -self.reach, self.reach).astype(np.float32)
 
     def terms(self, frequency: Frequency) -> list[Term]:
         now, lags = self.departure, range(1, DIP_DAYS + 1 if frequency.days == 1 else 2)

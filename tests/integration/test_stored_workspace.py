@@ -30,6 +30,7 @@ def test_the_next_month_builds_on_a_stored_workspace(prefect_api, previsa_cli, s
     )
     assert "S001" in set(after.table("alarms")["unique_id"])
     assert "refit" in set(after.table("leaderboard")["selection"])
+    assert len(after.table("effects")) == (0 if stored_format == 1 else 3)
     assert after.table("orders")["unique_id"].tolist() == ["S000"]
     assert (
         after.table("forecasts").query("unique_id == 'S002' and ds == '2022-09-01'")["forecast"].item()

@@ -18,6 +18,7 @@ FOLDER = DATA / "workspaces"
 FLAGS = ["--horizon", "3", "--preset", "fast", "--jobs", "1"]
 ITEMS = "unique_id,lead_time,on_hand\nS000,2,500\n"
 OVERRIDES = "unique_id,ds,forecast,reason\nS002,2022-09-01,1234,Trade fair\n"
+PLAN = "unique_id,ds,promo\nS000,2021-03-01,1\nS002,2021-05-01,1\nS000,2022-09-01,1\n"
 # MLflow's and Prefect's records hold the paths of the machine, and a workspace opens without them.
 _KEPT = ("workspace.json", "ledger", "runs", "current", "report.html")
 
@@ -35,8 +36,10 @@ def write():
         sales().query("ds < '2022-07-01'").to_csv(folder / "sales.csv", index=False)
         (folder / "items.csv").write_text(ITEMS)
         (folder / "overrides.csv").write_text(OVERRIDES)
+        (folder / "plan.csv").write_text(PLAN)
         replay = [sys.executable, "-m", "previsa", "replay", "sales.csv", "--last", "1", *FLAGS]
         replay += ["--items", "items.csv", "--overrides", "overrides.csv"]
+        replay += ["--drivers", "promo", "--driver-file", "plan.csv", "--groups", "total"]
         subprocess.run(replay, cwd=folder, env=clean_environment(folder), check=True)
         FOLDER.mkdir(exist_ok=True)
         with tarfile.open(FOLDER / f"format-{FORMAT}.tar.xz", "w:xz") as archive:

@@ -115,6 +115,15 @@ def test_the_demand_that_was_lost_is_what_was_hidden(level, share):
     assert lost["demand"].sum() == pytest.approx(rows["expected"][hidden].sum(), rel=0.06)
 
 
+def test_a_number_far_beyond_its_past_does_not_explode():
+    rows = promoted_sales(4).assign(spend=lambda rows: 100.0 * rows["promo"])
+    panel = demand_of(rows, ["spend"]).panel
+    planned = np.append(panel.drivers[0].values[:, :60], np.full((4, 1), 10_000), axis=1)
+    panel = replace(panel, drivers=(replace(panel.drivers[0], values=planned),))
+    uplift = learn_effects(panel, 60, 61, None).uplift[:, -1]
+    assert uplift == pytest.approx((1 + UPLIFT) ** 1.5, rel=0.2)
+
+
 def test_a_month_sells_by_its_working_days():
     import holidays
 
