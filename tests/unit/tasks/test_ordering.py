@@ -54,7 +54,7 @@ def tournament_of(panel, horizon):
 
 
 def run(panel=PANEL, previous=None, horizon=12, **files):
-    """`files` has the text of the items, receipts and overrides, and `previous` is what this returned before."""
+    """`files` has the texts of items, receipts and overrides; `previous` is an earlier result."""
     for name, text in files.items():
         Path(f"{name}.csv").write_text(text)
     settings = Settings(horizon=horizon, **{name: f"{name}.csv" for name in files})
@@ -186,9 +186,9 @@ def test_an_order_is_explained_by_its_own_numbers():
     orders = run(items=items).orders
     a = orders.loc["A"]
     assert a["explanation"] == (
-        f"Order 240 for 2023-12-01: with 500 on hand and 200 due, about {a['stock_at_arrival']:.0f} will be left "
-        f"by then, and about {a['cycle_demand']:.0f} should sell in the month after; covering that with a chance "
-        f"of 90% takes {a['need']:.0f} more, in packs of 240."
+        f"Order 240 for 2023-12-01: with 500 on hand and 200 due, about {a['stock_at_arrival']:.0f} "
+        f"will be left by then, and about {a['cycle_demand']:.0f} should sell in the month after; "
+        f"covering that with a chance of 90% takes {a['need']:.0f} more, in packs of 240."
     )
     assert orders.loc["B", "explanation"].endswith("will be lost before then.")
     assert orders.loc["slow0", "explanation"].startswith("Order nothing")
@@ -204,7 +204,7 @@ def test_the_simulation_sets_both_policies_against_the_same_demand():
 
 
 def test_the_last_months_change_nothing_that_the_trial_offered_before_them():
-    changed = replace(PANEL, values=np.where(MONTHS >= MONTHS[-5], 3 * PANEL.values + 1, PANEL.values))
+    changed = replace(PANEL, values=np.where(MONTHS[-5] <= MONTHS, 3 * PANEL.values + 1, PANEL.values))
     offers, levels = [], np.full(len(PANEL.ids), 0.9)
     for panel in (PANEL, changed):
         evidence = Evidence.gather(panel, tournament_of(panel, 12), np.arange(len(levels)))
