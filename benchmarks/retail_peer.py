@@ -10,13 +10,14 @@ EXAMPLES, TREES = 200_000, 250
 
 
 def seasonal_naive(panel: Panel, horizon: int, lag: int) -> np.ndarray:
-    return _gaps_filled(panel)[:, np.arange(horizon) % lag - lag]
+    """A gap is filled from the period before."""
+    return pd.DataFrame(panel.observed).ffill(axis=1).to_numpy()[:, np.arange(horizon) % lag - lag]
 
 
 def one_lightgbm(panel: Panel, horizon: int) -> np.ndarray:
     import lightgbm
 
-    random, sales = np.random.default_rng(0), _gaps_filled(panel)
+    random, sales = np.random.default_rng(0), panel.observed
     count, length = sales.shape
     rows, targets = random.integers(count, size=EXAMPLES), random.integers(horizon + 1, length, EXAMPLES)
     features, unit = _describe(panel, sales, rows, targets - random.integers(horizon, size=EXAMPLES), targets)
@@ -29,10 +30,6 @@ def one_lightgbm(panel: Panel, horizon: int) -> np.ndarray:
     return np.nan_to_num(unit * trees.predict(features, num_threads=1)).clip(0).reshape(count, horizon)
 
 
-def _gaps_filled(panel: Panel) -> np.ndarray:
-    return pd.DataFrame(panel.observed).ffill(axis=1).to_numpy()
-
-
 def _describe(
     panel: Panel, sales: np.ndarray, rows: np.ndarray, ends: np.ndarray, targets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +37,9 @@ def _describe(
         return windows(values, rows * (len(values) > 1), columns + 1, 1)[:, 0]
 
     def recent(values: np.ndarray, periods: int) -> np.ndarray:
-        return at(pd.DataFrame(values.T).rolling(periods, min_periods=1).mean().to_numpy().T, ends - 1)
+        # Through a long gap, the last mean of a whole stretch stands.
+        means = pd.DataFrame(values.T).rolling(periods, min_periods=periods // 2).mean()
+        return at(means.ffill().to_numpy().T, ends - 1)
 
     season, year = panel.frequency.season_length, panel.frequency.periods_a_year
     stretches = (7, 14, 56, 182) if season == 7 else (2, 4, 13, 26)

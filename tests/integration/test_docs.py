@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,8 @@ def test_the_examples_run(page, prefect_api, previsa_cli):
     for language, title, text in blocks(page, "csv", "toml", "sh", "python"):
         if title:
             Path(title).write_text(text)
+        elif language == "toml":
+            previsa.Settings(**tomllib.loads(text))
         elif language == "python":
             exec(compile(text, str(page), "exec"), {"__name__": "example"})
         else:
