@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from previsa.models.overrides.successors import ancestors, inherit_history, own_parts
+from previsa.models.overrides.successors import ancestors, own_parts
 from previsa.models.panel import Panel
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.distribution import Distribution
-
-__all__ = ["Adjusted", "among", "ancestors", "apply_overrides", "inherit_history", "override_table"]
 
 # A row holds either a number for one period (ds, forecast), or an item's end (phase_out, successor).
 COLUMNS = {
