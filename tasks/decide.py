@@ -16,7 +16,7 @@ from previsa.models.stock.quantities import in_units, method_names, try_methods
 from previsa.models.tournament import Tournament
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
-from previsa.tasks.override import FinalForecast, Outlook
+from previsa.tasks.override import FinalForecast, OrderForecast
 from previsa.tasks.planning.explanations import explain_orders
 from previsa.tasks.planning.review import review_orders
 from previsa.tasks.storage.history import History
@@ -40,10 +40,10 @@ def decide(
     """`planned` is the history that the tournament saw, with what successors inherit."""
     panel, distribution, levels = planned.panel, final.distribution, final.items["service_level"].to_numpy()
     needed, parts = periods_needed(final.items, panel), []
-    for outlook in final.outlooks:
+    for ahead in final.for_orders:
         # The period after its cycle is only wanted; an order that lacks more than that is reported.
-        if len(rows := outlook.rows[needed[outlook.rows] - 1 <= outlook.distribution.steps]):
-            parts.append(_order(replace(outlook, rows=rows), final, panel, settings))
+        if len(rows := ahead.rows[needed[ahead.rows] - 1 <= ahead.distribution.steps]):
+            parts.append(_order(replace(ahead, rows=rows), final, panel, settings))
     tables = {
         "decisions": final.forecasts[["unique_id", "ds"]].assign(
             quantity=in_units(distribution.quantile(levels), distribution.whole).ravel(),
@@ -64,12 +64,12 @@ def decide(
 
 
 def _order(
-    outlook: Outlook, final: FinalForecast, panel: Panel, settings: Settings
+    ahead: OrderForecast, final: FinalForecast, panel: Panel, settings: Settings
 ) -> dict[str, pd.DataFrame]:
-    items, tournament = final.items.iloc[outlook.rows], outlook.tournament
+    items, tournament = final.items.iloc[ahead.rows], ahead.tournament
     receipts = final.plans.receipts
-    orders, projected = plan_orders(items, receipts, panel, outlook.distribution, tournament.distribution)
-    orders["distribution"] = method_names(tournament.series["demand_class"].to_numpy(str)[outlook.rows])
+    orders, projected = plan_orders(items, receipts, panel, ahead.distribution, tournament.distribution)
+    orders["distribution"] = method_names(tournament.series["demand_class"].to_numpy(str)[ahead.rows])
     orders["flag"] = flag_orders(orders, items, panel)
     return {
         "orders": orders.assign(explanation=explain_orders(orders, items, panel)),

@@ -32,7 +32,7 @@ from previsa.tasks.tournament import order_horizons
 
 
 @dataclass(frozen=True)
-class Outlook:
+class OrderForecast:
     """What the orders of some items are read from."""
 
     rows: np.ndarray  # those items' rows in the panel
@@ -46,7 +46,7 @@ class FinalForecast:
     items: pd.DataFrame  # a row for each series
     output: Output
     distribution: Distribution  # as published
-    outlooks: list[Outlook]  # each item with a lead time is in one
+    for_orders: list[OrderForecast]  # each item with a lead time is in one
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -111,8 +111,8 @@ def override(
     tournaments = {**further, horizon: tournament}
     adjusted = {steps: _adjust(panel, one, plans, unsold) for steps, one in tournaments.items()}
     (published, warnings), needed = adjusted[horizon], order_horizons(items, panel)
-    outlooks = [
-        Outlook(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps][0].distribution)
+    for_orders = [
+        OrderForecast(np.flatnonzero(needed == steps), tournaments[steps], adjusted[steps][0].distribution)
         for steps in np.unique(needed[needed > 0]).tolist()
     ]
     reasons, standing = published.reasons.ravel(), plans.output(panel.origin)
@@ -129,7 +129,7 @@ def override(
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))
     output = standing | Output(tables, metrics=metrics, warnings=warnings)
-    return FinalForecast(plans, items, output, published.distribution, outlooks)
+    return FinalForecast(plans, items, output, published.distribution, for_orders)
 
 
 def _adjust(

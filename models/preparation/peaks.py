@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from previsa.models.panel.arrays import ages, average, last, median, ratio
 from previsa.models.panel.periods import Frequency
-from previsa.models.preparation.runs import Sums, cells, finest_unit, runs
+from previsa.models.preparation.runs import RunningSums, cells, finest_unit, runs
 
 YEARS_SEARCHED = 3
 # The fewest periods in a peak. A shorter one is a spike, and a longer one than this share of a year a level.
@@ -62,7 +62,7 @@ def find_peaks(values: np.ndarray, frequency: Frequency) -> Peaks:
     began = np.zeros(len(values), bool)
     began[rows[is_peak & (starts <= on_sale.argmax(axis=1)[rows] + 1)]] = True
     on_sale |= ~began[:, None] & ~np.isnan(recent)
-    excess, known = Sums(np.where(on_sale, recent - base[:, None], 0)), Sums(on_sale)
+    excess, known = RunningSums(np.where(on_sale, recent - base[:, None], 0)), RunningSums(on_sale)
     shifts = [year * years for years in (-2, -1, 1, 2)]
     seen, echoes = (
         np.column_stack([sums.between(rows, starts + shift, ends + shift) for shift in shifts])

@@ -16,7 +16,7 @@ def cells(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return run, np.arange(len(run)) + (ends - np.cumsum(lengths))[run]
 
 
-class Sums:
+class RunningSums:
     """Sums of a (series, time) matrix over stretches. NaN, and what lies outside it, count as nothing."""
 
     def __init__(self, values: np.ndarray):

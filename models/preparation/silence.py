@@ -18,7 +18,7 @@ from scipy.special import gammaincinv
 from previsa.models.panel.arrays import ages, average, last, median, ratio
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.peaks import find_peaks
-from previsa.models.preparation.runs import Sums, cells, finest_unit, runs
+from previsa.models.preparation.runs import RunningSums, cells, finest_unit, runs
 
 # Of the products on sale in a month, the share that sell nothing in the next (m5_monthly, 2011 to 2014).
 STOP_RATE = 0.03
@@ -71,7 +71,7 @@ def find_silences(values: np.ndarray, frequency: Frequency) -> Silences:
     sold, block = values > 0, LEVEL_PERIODS[frequency.name]
     rows, starts, ends = runs((values == 0) & np.logical_or.accumulate(sold, axis=1))
     lengths, ongoing = ends - starts, ends == values.shape[1]
-    totals, counts = Sums(values), Sums(sold)
+    totals, counts = RunningSums(values), RunningSums(sold)
 
     def size(first: np.ndarray, count: int) -> np.ndarray:
         return ratio(totals.between(rows, first, first + count), counts.between(rows, first, first + count))
@@ -95,7 +95,7 @@ def find_silences(values: np.ndarray, frequency: Frequency) -> Silences:
     shifts = [year * years for years in (-2, -1, 1, 2)]
     seen, then = (
         np.column_stack([sums.between(rows, starts + shift, ends + shift) for shift in shifts])
-        for sums in (Sums(~np.isnan(values)), totals)
+        for sums in (RunningSums(~np.isnan(values)), totals)
     )
     quiet = average(np.where(2 * seen >= lengths[:, None], then < 0.15 * before[:, None] * seen, np.nan))
     seasonal = np.where(np.isnan(quiet), (sales < 2 * lengths) & ~ongoing, quiet > 0.5) & (lengths < year)

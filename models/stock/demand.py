@@ -15,14 +15,14 @@ CHUNK_CELLS = 4_000_000
 
 
 @dataclass(frozen=True)
-class Demand:
+class DemandPaths:
     cumulative: np.ndarray  # (item, period + 1, path): demand up to the start of each period
     whole: np.ndarray  # (item,): sold in whole units
     # (item,): variance over mean square of a period's demand; 0 for an even flow, 1 for rare single sales.
     lumpiness: np.ndarray
 
     @classmethod
-    def of(cls, paths: np.ndarray, whole: np.ndarray, lumpiness: np.ndarray) -> "Demand":
+    def of(cls, paths: np.ndarray, whole: np.ndarray, lumpiness: np.ndarray) -> "DemandPaths":
         """`paths` is (item, period, path)."""
         cumulative = np.zeros((len(paths), paths.shape[1] + 1, paths.shape[2]))
         for period in range(paths.shape[1]):
@@ -30,7 +30,7 @@ class Demand:
         return cls(cumulative, whole, lumpiness)
 
     @classmethod
-    def drawn(cls, distribution: Distribution, modelled: Distribution, paths: int) -> "Demand":
+    def drawn(cls, distribution: Distribution, modelled: Distribution, paths: int) -> "DemandPaths":
         """`modelled` is `distribution` before overrides, which thus change the amounts and not the timing."""
         # Doubt about the level is no lumpiness, so the step with the least of both is taken.
         variance = modelled.scale**2
@@ -45,8 +45,8 @@ class Demand:
     def paths(self) -> int:
         return self.cumulative.shape[2]
 
-    def take(self, rows: np.ndarray) -> "Demand":
-        return Demand(self.cumulative[rows], self.whole[rows], self.lumpiness[rows])
+    def take(self, rows: np.ndarray) -> "DemandPaths":
+        return DemandPaths(self.cumulative[rows], self.whole[rows], self.lumpiness[rows])
 
     def until(self, time: np.ndarray) -> np.ndarray:
         """(item, path): demand up to `time`, which is (item, 1) or (item, path). None follows the paths' end.

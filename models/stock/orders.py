@@ -6,7 +6,7 @@ import pandas as pd
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.stock.arrival import Arrival
-from previsa.models.stock.demand import Demand, chunks
+from previsa.models.stock.demand import DemandPaths, chunks
 from previsa.models.stock.items import TOLERANCE, Terms, count_is_current, count_times, day_of, time_of
 from previsa.models.stock.lots import economic_quantities
 from previsa.models.stock.projection import Projection, Stock, undated_receipts
@@ -57,7 +57,7 @@ def plan_orders(
     for chunk in chunks(len(items), SAMPLES * (final.steps + most_receipts)):
         some = items.iloc[chunk]
         rows = some.index.to_numpy()
-        demand = Demand.drawn(final.take(rows), modelled.take(rows), SAMPLES)
+        demand = DemandPaths.drawn(final.take(rows), modelled.take(rows), SAMPLES)
         tables = order_tables(some, receipts, panel, demand)
         orders.append(tables[0])
         projected.append(tables[1])
@@ -65,7 +65,7 @@ def plan_orders(
 
 
 def order_tables(
-    items: pd.DataFrame, receipts: pd.DataFrame, panel: Panel, demand: Demand
+    items: pd.DataFrame, receipts: pd.DataFrame, panel: Panel, demand: DemandPaths
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`demand` has the rows of `items`, and starts where the panel ends."""
     terms = Terms.of(items, demand.whole)

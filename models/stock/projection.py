@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from previsa.models.stock.demand import Demand
+from previsa.models.stock.demand import DemandPaths
 from previsa.models.stock.items import TOLERANCE, Terms
 
 MOST_UNDATED_PARTS = 12
@@ -73,7 +73,7 @@ class Projection:
     that less X(t).
     """
 
-    demand: Demand
+    demand: DemandPaths
     stock: Stock
     backorders: np.ndarray  # (item,)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from previsa.models.panel import Panel
 from previsa.models.panel.origins import CONSECUTIVE
 from previsa.models.stock.arrival import Arrival
-from previsa.models.stock.demand import Demand, chunks
+from previsa.models.stock.demand import DemandPaths, chunks
 from previsa.models.stock.items import TOLERANCE, Terms
 from previsa.models.stock.lots import round_up
 from previsa.models.stock.projection import Projection, Stock
@@ -62,7 +62,7 @@ def simulate(items: pd.DataFrame, panel: Panel, tournament: Tournament, cover: f
         for part, ours, plain in zip(parts, games["previsa"], games["cover"], strict=True):
             known = distribution.take(part)
             shortened = known.until(_steps_needed(ours.terms, known.steps))
-            ours.play(our_policy(Demand.drawn(shortened, known, paths[part[0]]), ours.terms))
+            ours.play(our_policy(DemandPaths.drawn(shortened, known, paths[part[0]]), ours.terms))
             plain.play(_cover_policy(observed[part, :time], plain.terms, cover))
     table = pd.concat(
         game.score(np.isfinite(observed[part][:, times])).assign(
@@ -80,7 +80,7 @@ def _steps_needed(terms: Terms, steps: int) -> int:
     return steps if far else min(steps, int(np.ceil(terms.reach.max() + (terms.review_period % 1).any())))
 
 
-def our_policy(demand: Demand, terms: Terms) -> Policy:
+def our_policy(demand: DemandPaths, terms: Terms) -> Policy:
     def order(rows: np.ndarray, stock: Stock) -> np.ndarray:
         some = demand if len(rows) == len(demand.whole) else demand.take(rows)
         return Arrival(Projection(some, stock, terms.backorders[rows]), terms.take(rows)).order()

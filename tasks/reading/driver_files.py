@@ -21,7 +21,7 @@ from previsa.tasks.reading.driver_layout import (
     lay_out_drivers,
     unknown_scopes,
 )
-from previsa.tasks.reading.driver_values import DriverLoad, Spelling, read_values
+from previsa.tasks.reading.driver_values import DriverLoad, ValueSpelling, read_values
 from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
 from previsa.tasks.reading.numbers import holds_numbers
 from previsa.tasks.reading.sources import open_source
@@ -43,7 +43,7 @@ def open_tables(path: Path, settings: ReadSettings) -> list[Table]:
 
 
 def read_driver_file(
-    tables: list[Table], subjects: Subjects, spelling: Spelling, settings: ReadSettings
+    tables: list[Table], subjects: Subjects, spelling: ValueSpelling, settings: ReadSettings
 ) -> tuple[list[DriverLoad], list[str]]:
     """A load for each of a file's tables that has a named driver, and a warning for each other."""
     loads, warnings, refusals = [], [], []
@@ -105,7 +105,9 @@ def _without_total(table: Table) -> Table:
     return table.take(np.arange(len(table.cells) - 1)) if is_total else table
 
 
-def _read(layout: DriverLayout, subjects: Subjects, spelling: Spelling, settings: ReadSettings) -> DriverLoad:
+def _read(
+    layout: DriverLayout, subjects: Subjects, spelling: ValueSpelling, settings: ReadSettings
+) -> DriverLoad:
     table, findings = layout.table, list(layout.table.findings)
     values = pd.DataFrame(index=table.cells.index)
     for name, (column, own) in layout.values.items():

@@ -32,7 +32,7 @@ class DriverLoad:
 
 
 @dataclass(frozen=True)
-class Spelling:
+class ValueSpelling:
     """What settles how values are read."""
 
     available: str | None
@@ -42,7 +42,7 @@ class Spelling:
 
 
 def read_values(
-    table: Table, column: str, name: str, spelling: Spelling, rows: np.ndarray | None = None
+    table: Table, column: str, name: str, spelling: ValueSpelling, rows: np.ndarray | None = None
 ) -> tuple[pd.Series, list[Finding]]:
     """The driver `name` from `column`, in the `rows` that a mask marks, and any error in it."""
     cells = table.cells[column] if rows is None else table.cells[column].where(rows, "")
@@ -67,7 +67,7 @@ def read_values(
     return values, [Finding("drivers", "error", 1, f"in {quoted(name)}, {numbers.doubt}")] if doubted else []
 
 
-def drivers_in_sales(load: Load, names: Sequence[str], spelling: Spelling) -> DriverLoad | None:
+def drivers_in_sales(load: Load, names: Sequence[str], spelling: ValueSpelling) -> DriverLoad | None:
     """One row a series and source date; None if the sales have none of the columns."""
     columns = {name: column for name, column in load.layout.drivers.items() if name in names}
     if not columns:

@@ -14,7 +14,7 @@ from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.driver_files import holds_drivers_only, open_tables, read_driver_file
 from previsa.tasks.reading.driver_layout import Subjects
-from previsa.tasks.reading.driver_values import Spelling
+from previsa.tasks.reading.driver_values import ValueSpelling
 from previsa.tasks.reading.findings import listed, quoted, refuse_errors
 from previsa.tasks.storage.history import unavailable
 from previsa.tasks.storage.ledger import Ledger
@@ -44,7 +44,7 @@ def add_driver_files(draft: Draft, files: Sequence[Path], settings: ReadSettings
     fingerprints, findings = [], []
     for path in files:
         ledger = draft.ledger
-        spelling = Spelling(
+        spelling = ValueSpelling(
             ledger.named.available, ledger.drivers.tables, settings.decimal, ledger.habits.decimal
         )
         loads, unused = read_driver_file(open_tables(path, settings), _subjects(ledger), spelling, settings)

@@ -13,7 +13,7 @@ from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading import vocabulary as v
 from previsa.tasks.reading.driver_layout import loosely
-from previsa.tasks.reading.driver_values import Spelling, drivers_in_sales
+from previsa.tasks.reading.driver_values import ValueSpelling, drivers_in_sales
 from previsa.tasks.reading.findings import EXAMPLES, Finding, few, listed, quoted
 from previsa.tasks.storage.ledger.book import Ledger
 from previsa.tasks.storage.ledger.driver_book import driver_posting
@@ -81,7 +81,9 @@ def post_loads(ledger: Ledger, loads: Sequence[Load], settings: ReadSettings) ->
 def _post_drivers(draft: Draft, load: Load, entry: Entry, settings: ReadSettings) -> list[Finding]:
     """Sales that were stored before may come again with a column that is newly named, or corrected."""
     ledger = draft.ledger
-    spelling = Spelling(ledger.named.available, ledger.drivers.tables, settings.decimal, load.habits.decimal)
+    spelling = ValueSpelling(
+        ledger.named.available, ledger.drivers.tables, settings.decimal, load.habits.decimal
+    )
     if (values := drivers_in_sales(load, ledger.named.columns, spelling)) is None:
         return []
     earlier = [other for other in ledger.driver_entries if other.sales_load == entry.number]

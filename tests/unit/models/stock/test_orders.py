@@ -7,7 +7,7 @@ from scipy import stats
 
 from previsa.models.panel import Panel
 from previsa.models.panel.periods import MONTHLY
-from previsa.models.stock.demand import Demand
+from previsa.models.stock.demand import DemandPaths
 from previsa.models.stock.items import Terms, day_of, time_of
 from previsa.models.stock.orders import order_tables
 from previsa.models.stock.projection import undated_receipts
@@ -23,7 +23,7 @@ CHANCES = np.random.default_rng(0).permuted(np.tile((np.arange(PATHS) + 0.5) / P
 
 
 def demand_of(paths, whole=False, lumpiness=0.0):
-    return Demand.of(paths[None], np.array([whole]), np.array([lumpiness]))
+    return DemandPaths.of(paths[None], np.array([whole]), np.array([lumpiness]))
 
 
 NORMAL = stats.norm.ppf(CHANCES, 100, 20)
@@ -184,7 +184,7 @@ def test_with_lost_sales_the_orders_cost_within_a_percent_of_the_optimum():
     states["unique_id"] = states.index.map("{:03d}".format)
     items = item_table(states.assign(lead_time=2, counted_on=JANUARY, **priced(4, 1)))
     paths = np.tile(stats.poisson.ppf(CHANCES[:5], 5), (len(items), 1, 1))
-    demand = Demand.of(paths, np.ones(len(items), bool), np.zeros(len(items)))
+    demand = DemandPaths.of(paths, np.ones(len(items), bool), np.zeros(len(items)))
     ours = order_tables(items, receipt_table(states.assign(ds=FEBRUARY)), PANEL, demand)[0]["order_now"]
     ours = ours.to_numpy(int).reshape(26, 11, 1)
     best = mean_cost(lambda values: values.min(axis=2))
@@ -272,7 +272,9 @@ def test_an_order_rises_with_the_service_level_and_the_demand_and_falls_with_the
     def amounts(rate=rate, **changed):
         given = items.assign(**changed)
         given["shortage_cost"] = given["excess_cost"] * given["service_level"] / (1 - given["service_level"])
-        demand = Demand.of(np.floor(rate[:, :, None] * noise + timing), np.ones(count, bool), 1 / (1 + size))
+        demand = DemandPaths.of(
+            np.floor(rate[:, :, None] * noise + timing), np.ones(count, bool), 1 / (1 + size)
+        )
         return order_tables(given, receipts, PANEL, demand)[0]["order_now"]
 
     usual = amounts()
@@ -321,7 +323,7 @@ def test_continuous_review_orders_at_the_reorder_point():
 @pytest.mark.parametrize("given", [{}, {"backorder_cost": 1}])
 def test_the_policy_runs_short_as_often_as_its_service_level_says(given):
     count, random = 200, np.random.default_rng(0)
-    demand = Demand.of(random.normal(100, 20, (count, 4, 400)), np.zeros(count, bool), np.zeros(count))
+    demand = DemandPaths.of(random.normal(100, 20, (count, 4, 400)), np.zeros(count, bool), np.zeros(count))
     sales = random.normal(100, 20, (count, 30))
     played = play(sales, lambda terms: our_policy(demand, terms), lead_time=2, service_level=0.8, **given)
     assert played["stockouts"].sum() / played["periods"].sum() == pytest.approx(0.2, abs=0.02)
