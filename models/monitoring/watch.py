@@ -15,7 +15,6 @@ from previsa.models.panel.arrays import ratio
 OLDEST = 60
 
 _DATE = "datetime64[ns]"
-SIGNAL_COLUMNS = {"unique_id": object, "ds": _DATE, "signal": object, "value": float, "limit": float}
 ALARM_COLUMNS = {
     "unique_id": object,
     "ds": _DATE,
