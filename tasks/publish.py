@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from uuid import uuid4
 
+from previsa.models.panel.long_table import LongTable
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.outputs.report import write_report
@@ -36,7 +38,11 @@ def publish(
         "fingerprint": history.fingerprint,
         "settings": without_secrets(settings.model_dump(mode="json")),
     }
-    output = replace(output, tables={name: planned.with_keys(table) for name, table in output.tables.items()})
+    tables = {name: planned.with_keys(table) for name, table in output.tables.items()}
+    long_tables = {
+        name: LongTable(partial(map, planned.with_keys, table)) for name, table in output.long_tables.items()
+    }
+    output = replace(output, tables=tables, long_tables=long_tables)
     with staged(path) as draft:
         write_report(Run.write(draft, output, manifest))
     switch_to(Run(path), workspace, settings)

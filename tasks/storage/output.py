@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from previsa.models.panel.long_table import LongTable, Table
+
 
 @dataclass(frozen=True)
 class Output:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Frames for the next run alone: they are no part of the public interface.
-    state: dict[str, pd.DataFrame] = field(default_factory=dict)
+    state: dict[str, Table] = field(default_factory=dict)
     metrics: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # Published like `tables`, but only made as they are written.
+    long_tables: dict[str, LongTable] = field(default_factory=dict)
 
     def __or__(self, other: "Output") -> "Output":
         return Output(
@@ -20,9 +24,10 @@ class Output:
             self.state | other.state,
             self.metrics | other.metrics,
             self.warnings + other.warnings,
+            self.long_tables | other.long_tables,
         )
 
 
-def prefixed(prefix: str, state: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def prefixed(prefix: str, state: Mapping[str, Table]) -> dict[str, Table]:
     """State frames under the names that `Run.state(prefix)` finds them by."""
     return {f"{prefix}.{name}": frame for name, frame in state.items()}

@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from previsa.errors import SettingsError, suggest
+from previsa.models.panel.long_table import Table
 from previsa.models.panel.periods import FREQUENCIES, Frequency
 from previsa.redaction import redact
 from previsa.tasks.storage.output import Output
-from previsa.tasks.storage.parquet import read_parquet, write_parquet
+from previsa.tasks.storage.parquet import StoredTable, read_parquet, write_parquet
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,12 @@ class Run:
     @classmethod
     def write(cls, path: Path, output: Output, manifest: dict[str, Any]) -> "Run":
         (path / "state").mkdir(parents=True)
-        for folder, frames in ((path, output.tables), (path / "state", output.state)):
+        tables: dict[str, Table] = {**output.tables, **output.long_tables}
+        for folder, frames in ((path, tables), (path / "state", output.state)):
             for name, frame in frames.items():
                 write_parquet(frame, folder / f"{name}.parquet", is_private=folder != path)
         manifest = manifest | {
-            "tables": sorted(output.tables),
+            "tables": sorted(tables),
             "metrics": output.metrics,
             "warnings": output.warnings,
         }
@@ -78,8 +80,12 @@ class Run:
 
     def state(self, prefix: str) -> dict[str, pd.DataFrame]:
         """The state frames named `prefix.NAME`, by NAME."""
+        return {name: read_parquet(table.path) for name, table in self.long_state(prefix).items()}
+
+    def long_state(self, prefix: str) -> dict[str, StoredTable]:
+        """The same, not yet read."""
         paths = sorted((self.path / "state").glob(f"{prefix}.*.parquet"))
-        return {path.stem.removeprefix(f"{prefix}."): read_parquet(path) for path in paths}
+        return {path.stem.removeprefix(f"{prefix}."): StoredTable(path) for path in paths}
 
 
 def without_secrets(value: Any) -> Any:
