@@ -103,7 +103,7 @@ def override(
 ) -> FinalForecast:
     """`planned` is the history that the tournaments saw, and `further` has those for orders, by horizon."""
     panel, horizon = planned.panel, tournament.scale.shape[1]
-    unsold = set(panel.ids).difference(planned.output.tables["sales"]["unique_id"].unique())
+    unsold = set(panel.ids).difference(planned.sold)
     plans = review_plans(plans, panel, unsold, horizon)
     items = plans.items_by_row(panel).fillna({"service_level": settings.service_level})
     board = tournament.leaderboard

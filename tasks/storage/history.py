@@ -1,7 +1,9 @@
 """The sales history that a run works on."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,12 @@ class History:
     attributes: pd.DataFrame
     keys: list[str]
     output: Output  # the `sales` table, and what validation found
+    # The ids of the `sales` table. They stay when the panel is replaced by one with new products.
+    sold: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not len(self.sold):
+            object.__setattr__(self, "sold", self.panel.ids)
 
     @property
     def fingerprint(self) -> str:
@@ -45,7 +53,16 @@ class History:
         keys = [key for key in self.keys if key not in table] if len(self.keys) > 1 else []
         if not keys or "unique_id" not in table:
             return table
-        return table.merge(self.attributes[["unique_id", *keys]], "left", "unique_id", validate="many_to_one")
+        ids = table["unique_id"].to_numpy(object)
+        rows, keyed = self._ids.get_indexer(ids), table.copy(deep=False)
+        keyed.index, keyed["unique_id"] = pd.RangeIndex(len(table)), ids
+        for key in keys:
+            keyed[key] = pd.api.extensions.take(self.attributes[key].to_numpy(), rows, allow_fill=True)
+        return keyed
+
+    @cached_property
+    def _ids(self) -> pd.Index:
+        return pd.Index(self.attributes["unique_id"])
 
 
 def history_of(ledger: Ledger, reported_loads: int = 0, horizon: int = 0) -> History:
