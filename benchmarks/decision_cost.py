@@ -40,7 +40,7 @@ def main() -> None:
         tournament = hold_tournament(panel, settings, runner, kept=kept)
     ids = pd.DataFrame({"unique_id": panel.ids})
     history = History(panel, ids, [], Output({"sales": panel.to_frame()}))
-    accuracy = track_record.score(track_record.nothing_issued(), panel)
+    accuracy = track_record.nothing_scored()
     items = item_table(ids.assign(lead_time=2, on_hand=0, order_cost=50, holding_cost=0.1))
     for label, plans in {"Decisions": Plans(), "Decisions, orders and simulation": Plans(items)}.items():
         with timed(label):

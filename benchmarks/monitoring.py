@@ -67,7 +67,9 @@ def watched(panel: Panel, last: int) -> dict[str, pd.DataFrame]:
     settings = Settings(jobs=1)
     with tempfile.TemporaryDirectory() as folder:
         run = follow(panel, panel.periods[-last - 1 : -1], settings, Path(folder))
-        return monitor.fn(history_of(panel), run, settings).output.tables
+        monitoring = monitor.fn(history_of(panel), run, settings)
+        run = Run.write(Path(folder, "last"), monitoring.output, {})
+        return {name: run.table(name) for name in run.table_names}
 
 
 def cells(table: pd.DataFrame) -> pd.DataFrame:

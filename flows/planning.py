@@ -29,7 +29,7 @@ def forecast_and_decide(
     coherent, further, reconciled = reconcile(
         planned, tournament, further, plans, monitoring, previous, settings, run_batches
     )
-    final = override(planned, coherent.tournament, plans, monitoring.accuracy, settings, further)
+    final = override(planned, coherent.tournament, plans, monitoring.freshest, settings, further)
     decided = decide(planned, coherent.tournament, final, settings, run_batches)
     series = modelled.tables["series"]
     totals = add_up(planned, coherent, final.distribution, series, plans, monitoring, settings)

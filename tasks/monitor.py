@@ -1,6 +1,7 @@
 """The steps that score earlier forecasts, raise alarms and announce them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 from prefect.events import emit_event
@@ -8,60 +9,58 @@ from prefect.events import emit_event
 from previsa.console import counted, log
 from previsa.models.evaluation import track_record
 from previsa.models.monitoring.groups import memberships
-from previsa.models.monitoring.review import Review, next_state, review
+from previsa.models.monitoring.review import Review, next_state, remembered, review
 from previsa.models.panel import Panel
+from previsa.models.panel.long_table import LongTable, Table, whole
 from previsa.models.tournament import Tournament
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.outputs.summary import describe_alarm
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output, prefixed
+from previsa.tasks.storage.parts import GrowingTables, periods_of
+from previsa.tasks.storage.record import StoredRecord, issue, settle_record
 from previsa.tasks.storage.runs import Run
+from previsa.tasks.storage.watch import EXPECTED, store_expectations, store_signals
 
 ALARM_EVENT = "previsa.alarms.raised"
 _ALARMS_IN_EVENT = 10
+_ALARM_TABLES = {"alarms": "alarms", "withdrawn": "withdrawn_alarms"}
 
 
 @dataclass(frozen=True)
 class Monitoring:
+    """It owns the files that its outputs link to, so it must outlive their publishing."""
+
     review: Review
     members: pd.DataFrame
-    pending: pd.DataFrame  # published forecasts that have not met their sales
+    freshest: LongTable  # of the scored forecasts, the last one published before each period
     output: Output
-
-    @property
-    def accuracy(self) -> pd.DataFrame:
-        return self.output.tables["accuracy"]
-
-
-class _StoredRecord:
-    """All that the runs up to one have published. It is long, so it is read a column at a time."""
-
-    def __init__(self, run: Run) -> None:
-        self._run, self._pending = run, run.state("record")["issued"]
-
-    def __getitem__(self, name: str) -> pd.Series:
-        if "mean" not in self._pending:
-            # Format 1 kept no mean, and kept the scored forecasts here as well.
-            return self._pending["forecast" if name == "mean" else name]
-        return pd.concat([self._run.table("accuracy", [name])[name], self._pending[name]], ignore_index=True)
+    previous: Run | None
+    growing: GrowingTables
 
 
 @step("Monitor")
 def monitor(
-    history: History, previous: Run | None, settings: Settings, items: pd.DataFrame | None = None
+    history: History,
+    previous: Run | None,
+    settings: Settings,
+    items: pd.DataFrame | None = None,
+    scratch: Path | None = None,
 ) -> Monitoring:
-    """Where `items` have a unit_value, it ranks the alarms."""
+    """Where `items` have a unit_value, it ranks the alarms. The long tables are written in `scratch`."""
     panel, members = history.panel, memberships(history.attributes)
-    state = previous.state("monitor") if previous else {}
+    state = _state_of(previous) if previous else {}
     values = (
         None if items is None else items.set_index("unique_id")["unit_value"].reindex(panel.ids).to_numpy()
     )
-    reviewed = review(panel, members, state, settings, values)
-    issued = _StoredRecord(previous) if previous else track_record.nothing_issued()
-    accuracy, pending = track_record.settle(issued, panel)
+    growing = GrowingTables(previous, len(panel.ids) * settings.horizon, history.with_keys, scratch)
+    reviewed, watch = review(panel, members, state, settings, values)
+    store_signals(watch, reviewed.state.digests, previous, growing)
+    del watch  # its matrices would add to the peak of what follows
+    freshest = settle_record(StoredRecord(previous) if previous else None, panel, settings.horizon, growing)
     standing = reviewed.alarms[reviewed.alarms["run_origin"] == panel.origin]
-    scored = track_record.summarise(track_record.freshest(accuracy[accuracy["ds"] == panel.origin]))
+    scored = track_record.summarise(whole(freshest.where(ds=(panel.origin, None))))
     if scored:
         log.info(
             "Accuracy in %s: forecasts were off by %.1f%% of sales (seasonal naive: %.1f%%)",
@@ -70,35 +69,30 @@ def monitor(
             100 * scored["wape_seasonal_naive"],
         )
     output = Output(
-        tables={
-            "accuracy": accuracy,
-            "signals": _all_signals(reviewed, previous),
-            "alarms": reviewed.alarms,
-            "withdrawn_alarms": reviewed.withdrawn,
-        },
+        tables={"alarms": reviewed.alarms, "withdrawn_alarms": reviewed.withdrawn},
         metrics={"alarms": standing["unique_id"].nunique(), **scored},
-        warnings=_warnings(history, previous, reviewed, state),
+        warnings=_warnings(history, previous, reviewed),
+        links=dict(growing.links),
     )
-    return Monitoring(reviewed, members, pending, output)
+    return Monitoring(reviewed, members, freshest, output, previous, growing)
 
 
-def _all_signals(reviewed: Review, previous: Run | None) -> pd.DataFrame:
-    if previous is None or reviewed.reviewed_after == pd.Timestamp.min:
-        return reviewed.signals
-    earlier = previous.table("signals", list(reviewed.signals))
-    signals = pd.concat([earlier[earlier["ds"] <= reviewed.reviewed_after], reviewed.signals])
-    return signals.take(pd.factorize(signals["unique_id"], sort=True)[0].argsort(kind="stable"))
+def _state_of(run: Run) -> dict[str, Table]:
+    """Formats 1 and 2 have copies of the alarms in their state. Later ones keep only the tables."""
+    tables = {
+        name: run.long_table(table) for name, table in _ALARM_TABLES.items() if table in run.table_names
+    }
+    return {**tables, **run.long_state("monitor")}
 
 
-def _warnings(
-    history: History, previous: Run | None, reviewed: Review, state: dict[str, pd.DataFrame]
-) -> list[str]:
+def _warnings(history: History, previous: Run | None, reviewed: Review) -> list[str]:
     if previous is None:
         return []
     warnings, frequency = [], history.panel.frequency
-    if (withdrawn := len(reviewed.withdrawn) - len(state["withdrawn"])) > 0:
+    if (withdrawn := len(reviewed.withdrawn) - len(whole(_state_of(previous)["withdrawn"]))) > 0:
         warnings.append(f"Restated sales took back {counted(withdrawn, 'alarm')}: see withdrawn_alarms.")
-    if (unseen := int(frequency.distance(state["expected"]["ds"].max(), history.panel.origin))) > 0:
+    last = periods_of(previous.table_path(EXPECTED)).max()
+    if (unseen := int(frequency.distance(last, history.panel.origin))) > 0:
         warnings.append(
             f"{counted(unseen, frequency.noun)} lay beyond the last run's horizon, with no forecast to check."
         )
@@ -111,9 +105,12 @@ def record_forecasts(
 ) -> Output:
     """What the next run will hold its sales against."""
     watched = next_state(monitoring.review, tournament, forecasts, panel, monitoring.members)
+    previous, growing = monitoring.previous, monitoring.growing
+    store_expectations(watched.pop("expected"), remembered(panel), previous, growing)
+    issued = issue(StoredRecord(previous) if previous else None, forecasts, panel, growing)
     one_step = tournament.backtest.loc[tournament.backtest["step"] == 1, ["unique_id", "ds", "y", "forecast"]]
-    record = {"issued": track_record.issue(monitoring.pending, forecasts, panel), "backtest": one_step}
-    return Output(state=prefixed("record", record) | prefixed("monitor", watched))
+    state = prefixed("monitor", {name: frame for name, frame in watched.items() if name not in _ALARM_TABLES})
+    return issued | Output(state=state | {"record.backtest": one_step}, links=dict(growing.links))
 
 
 @step("Announce alarms")

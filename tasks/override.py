@@ -13,6 +13,7 @@ from previsa.models.overrides.launch_list import LAUNCH
 from previsa.models.overrides.spreading import spread_overrides
 from previsa.models.overrides.successors import ancestors, inherit_history
 from previsa.models.panel import Panel
+from previsa.models.panel.long_table import Table
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
@@ -97,7 +98,7 @@ def override(
     planned: History,
     tournament: Tournament,
     plans: Plans,
-    accuracy: pd.DataFrame,
+    freshest: Table,
     settings: Settings,
     further: Mapping[int, Tournament],
 ) -> FinalForecast:
@@ -124,7 +125,7 @@ def override(
             statistical=published.statistical.ravel(),
             reason=np.where(reasons == "", tournament.forecasts.get("reason", ""), reasons),
         ),
-        "value_added": value_added(accuracy),
+        "value_added": value_added(freshest),
     }
     metrics = _metrics(tables)
     log.info("Overrides: %s changed", counted(int(metrics["overridden"]), "forecast"))

@@ -6,6 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from uuid import uuid4
 
+from previsa.console import log
 from previsa.models.panel.long_table import LongTable
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
@@ -18,6 +19,8 @@ from previsa.tasks.storage.workspace import Workspace
 
 # MLflow's log is made up from the run folders, but one that is down for good must not fill the disk.
 _RUNS_THAT_WAIT_FOR_MLFLOW = 36
+# With more, writing takes some seconds.
+_MOST_SERIES_IN_SILENCE = 5_000
 
 
 @step("Publish")
@@ -44,10 +47,18 @@ def publish(
     }
     output = replace(output, tables=tables, long_tables=long_tables)
     with staged(path) as draft:
-        write_report(Run.write(draft, output, manifest))
+        _announce("the tables", history)
+        run = Run.write(draft, output, manifest)
+        _announce("the report and the workbook", history)
+        write_report(run)
     switch_to(Run(path), workspace, settings)
     discard(workspace.checkpoints)
     return Run(path)
+
+
+def _announce(what: str, history: History) -> None:
+    if len(history.panel.ids) > _MOST_SERIES_IN_SILENCE:
+        log.info("Writing %s", what)
 
 
 def switch_to(run: Run, workspace: Workspace, settings: Settings) -> None:

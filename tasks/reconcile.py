@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from previsa.console import counted, log
-from previsa.models.evaluation.track_record import freshest
 from previsa.models.hierarchy.accuracy import accuracy_tables, published_accuracy
 from previsa.models.hierarchy.groups import Hierarchy, group_id
 from previsa.models.hierarchy.reconciliation import Reconciliation, reconcile_forecasts
@@ -106,10 +105,8 @@ def add_up(
         plans.items_by_row(panel)["unit_value"].to_numpy(), panel.ids, plans
     )
     totals = totals_table(panel, reconciliation, final, settings.quantiles, unit_values)
-    record = freshest(monitoring.accuracy).reindex(columns=["unique_id", "ds", "y", "forecast", "mean"])
-    # The first release published no mean.
-    record = record.assign(mean=record["mean"].fillna(record["forecast"])).dropna(subset="y")
-    scores = [reconciliation.accuracy, published_accuracy(record, panel.ids, reconciliation.hierarchy)]
+    published = published_accuracy(monitoring.freshest, panel.ids, reconciliation.hierarchy)
+    scores = [reconciliation.accuracy, published]
     tables = {"totals": totals} | accuracy_tables(pd.concat(scores, ignore_index=True))
     if "value" not in totals:
         return Output(tables)

@@ -3,13 +3,12 @@
 Each one is in the accuracy table once it has met its sales, and among the pending until then.
 """
 
-from typing import Protocol
-
 import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.panel.intervals import INTERVALS
+from previsa.models.panel.long_table import LongTable, Table, id_ranges, sums_by_period
 
 ISSUED_COLUMNS = {
     "unique_id": "object",
@@ -18,73 +17,104 @@ ISSUED_COLUMNS = {
     "step": "int64",
     **dict.fromkeys(["forecast", *INTERVALS, "statistical", "naive", "seasonal_naive", "mean"], "float64"),
 }
-
-
-class Issued(Protocol):
-    """ISSUED_COLUMNS by name: a frame, or something that reads a long record one column at a time."""
-
-    def __getitem__(self, name: str, /) -> pd.Series: ...
+# Those that a run's `forecasts` lack.
+BASELINE_COLUMNS = ["origin", "step", "naive", "seasonal_naive"]
+_ACCURACY_COLUMNS = list(dict.fromkeys(["unique_id", "ds", "step", "y", "forecast", *ISSUED_COLUMNS]))
+MEASURES = ["wape", "wape_seasonal_naive", "bias", "coverage_80", "coverage_95"]
+_ROWS_AT_ONCE = 250_000
 
 
 def nothing_issued() -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in ISSUED_COLUMNS.items()})
 
 
-def issue(earlier: pd.DataFrame, forecasts: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """Adds a run's forecasts to the record. They replace any made from the same origin, or a later one."""
-    horizon, season = len(forecasts) // len(panel.ids), panel.frequency.season_length
-    history = np.maximum(panel.values[:, -season:], 0)
-    last_season = np.pad(history, ((0, 0), (season, 0)), constant_values=np.nan)[:, -season:]
-    seasonal = last_season[:, np.arange(horizon) % season]
-    latest = forecasts.assign(
-        origin=panel.origin,
-        step=np.tile(np.arange(1, horizon + 1), len(panel.ids)),
-        naive=np.repeat(history[:, -1], horizon),
-        seasonal_naive=np.where(np.isnan(seasonal), history[:, -1:], seasonal).ravel(),
-    )[list(ISSUED_COLUMNS)]
-    return pd.concat([earlier[earlier["origin"] < panel.origin], latest], ignore_index=True)
+def nothing_scored() -> pd.DataFrame:
+    return nothing_issued().assign(y=np.zeros(0))[_ACCURACY_COLUMNS]
 
 
-def settle(issued: Issued, panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The accuracy table, with the actuals as they are known now, and the forecasts that are still pending.
+def baselines(panel: Panel, horizon: int) -> LongTable:
+    """unique_id, ds and BASELINE_COLUMNS, by series and period as a run's forecasts are."""
+    season = panel.frequency.season_length
 
-    A period that was not fully available stays pending: its sales do not say how far off we were.
-    """
-    codes, ids = pd.factorize(issued["unique_id"])
-    ids = np.asarray(ids, object)
-    rows = pd.Index(panel.ids).get_indexer(ids)[codes]
-    columns = panel.periods.get_indexer(issued["ds"])
-    actual = np.where((rows >= 0) & (columns >= 0), panel.observed[rows, columns], np.nan)
-    waiting, met = np.flatnonzero(np.isnan(actual)), np.flatnonzero(~np.isnan(actual))
-    met = met[_order(rows[met], columns[met], issued["step"].to_numpy()[met])]
-    accuracy, pending = {"unique_id": ids[codes[met]], "y": actual[met]}, {"unique_id": ids[codes[waiting]]}
-    del codes, rows, columns, actual
-    for name in list(ISSUED_COLUMNS)[1:]:
-        values = issued[name].to_numpy(ISSUED_COLUMNS[name])
-        accuracy[name], pending[name] = values[met], values[waiting]
-    names = dict.fromkeys(["unique_id", "ds", "step", "y", "forecast", *ISSUED_COLUMNS])
-    return pd.DataFrame({name: accuracy[name] for name in names}, copy=False), pd.DataFrame(
-        pending, copy=False
+    def of(rows: slice) -> pd.DataFrame:
+        history = np.maximum(panel.values[rows, -season:], 0)
+        last_season = np.pad(history, ((0, 0), (season, 0)), constant_values=np.nan)[:, -season:]
+        seasonal = last_season[:, np.arange(horizon) % season]
+        columns = {
+            "unique_id": panel.ids[rows].repeat(horizon),
+            "ds": np.tile(panel.future(horizon), len(history)),
+            "origin": panel.origin,
+            "step": np.tile(np.arange(1, horizon + 1), len(history)),
+            "naive": np.repeat(history[:, -1], horizon),
+            "seasonal_naive": np.where(np.isnan(seasonal), history[:, -1:], seasonal).ravel(),
+        }
+        return pd.DataFrame(columns)
+
+    return LongTable(lambda: (of(rows) for rows, _ in id_ranges(panel.ids, _ROWS_AT_ONCE // horizon)))
+
+
+class Actuals:
+    """The sales that forecasts are scored on. Those of a period short of stock say too little."""
+
+    def __init__(self, panel: Panel) -> None:
+        self.panel, self._ids = panel, pd.Index(panel.ids)
+
+    def cells(self, forecasts: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The panel's row and column for each, or -1."""
+        return self._ids.get_indexer(forecasts["unique_id"]), self.panel.periods.get_indexer(forecasts["ds"])
+
+    def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        known = (rows >= 0) & (columns >= 0)
+        if self.panel.available is not None:
+            known &= self.panel.available[rows, columns] >= 1
+        return np.where(known, self.panel.values[rows, columns], np.nan)
+
+    def of(self, forecasts: pd.DataFrame) -> np.ndarray:
+        return self.at(*self.cells(forecasts))
+
+    def settle(self, issued: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Rows of the accuracy table, and the forecasts that are still pending.
+
+        Those made from the panel's own origin or a later one are in neither: today's take their place.
+        """
+        rows, columns = self.cells(issued)
+        actual, issued = self.at(rows, columns), issued[list(ISSUED_COLUMNS)]
+        met = np.flatnonzero(~np.isnan(actual))
+        met = met[_order(rows[met], columns[met], issued["step"].to_numpy()[met])]
+        accuracy = issued.take(met).assign(y=actual[met])[_ACCURACY_COLUMNS].reset_index(drop=True)
+        return accuracy, issued[np.isnan(actual) & (issued["origin"] < self.panel.origin)]
+
+
+def error_terms(accuracy: pd.DataFrame) -> dict[str, np.ndarray]:
+    """What each row adds to the sums that `measures` takes."""
+    actual, forecast, naive = (accuracy[name].to_numpy() for name in ("y", "forecast", "seasonal_naive"))
+    inside = {
+        f"coverage_{level}": (accuracy[f"lo-{level}"].to_numpy() <= actual)
+        & (actual <= accuracy[f"hi-{level}"].to_numpy())
+        for level in (80, 95)
+    }
+    return inside | {
+        "rows": np.ones(len(actual)),
+        "sold": np.abs(actual),
+        "wape": np.abs(actual - forecast),
+        # A product that had yet to sell has no naive forecast.
+        "wape_seasonal_naive": np.nan_to_num(np.abs(actual - naive)),
+        "bias": actual - forecast,
+    }
+
+
+def measures(sums: pd.DataFrame) -> pd.DataFrame:
+    """WAPE, bias and coverage, for the rows of `sums` in which something was sold."""
+    sums = sums[sums["sold"] > 0]
+    return pd.DataFrame(
+        {name: sums[name] / sums["rows" if name.startswith("coverage") else "sold"] for name in MEASURES}
     )
 
 
-def score(issued: Issued, panel: Panel) -> pd.DataFrame:
-    return settle(issued, panel)[0]
-
-
 def summarise(accuracy: pd.DataFrame) -> dict[str, float]:
-    """WAPE, bias and coverage of some rows of the accuracy table; nothing if nothing was sold."""
-    actual = accuracy["y"]
-    sold = actual.abs().sum()
-    if not sold > 0:
-        return {}
-    return {
-        "wape": float((actual - accuracy["forecast"]).abs().sum() / sold),
-        "wape_seasonal_naive": float((actual - accuracy["seasonal_naive"]).abs().sum() / sold),
-        "bias": float((actual - accuracy["forecast"]).sum() / sold),
-        "coverage_80": float(actual.between(accuracy["lo-80"], accuracy["hi-80"]).mean()),
-        "coverage_95": float(actual.between(accuracy["lo-95"], accuracy["hi-95"]).mean()),
-    }
+    """The measures of some rows of the accuracy table together; nothing if nothing was sold."""
+    found = measures(pd.DataFrame([{name: terms.sum() for name, terms in error_terms(accuracy).items()}]))
+    return {name: float(value) for name in found for value in found[name]}
 
 
 def freshest(accuracy: pd.DataFrame) -> pd.DataFrame:
@@ -95,10 +125,9 @@ def freshest(accuracy: pd.DataFrame) -> pd.DataFrame:
     return accuracy.take(order[first])
 
 
-def accuracy_by_period(accuracy: pd.DataFrame) -> pd.DataFrame:
-    rows = [{"ds": period, **summarise(group)} for period, group in freshest(accuracy).groupby("ds")]
-    measures = ["wape", "wape_seasonal_naive", "bias", "coverage_80", "coverage_95"]
-    return pd.DataFrame(rows, columns=["ds", *measures]).dropna()
+def accuracy_by_period(latest: Table) -> pd.DataFrame:
+    """ds and MEASURES, from the freshest forecasts."""
+    return measures(sums_by_period(latest, error_terms)).reset_index()
 
 
 def _order(rows: np.ndarray, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:

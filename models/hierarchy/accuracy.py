@@ -7,6 +7,7 @@ from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.methods import METHODS
 from previsa.models.hierarchy.rehearsal import Rehearsal
 from previsa.models.panel.arrays import ratio
+from previsa.models.panel.long_table import LongTable
 from previsa.models.panel.origins import Origins
 
 # The level of the series themselves.
@@ -26,15 +27,17 @@ def backtest_accuracy(
     return scores("backtest", hierarchy, groups, series)
 
 
-def published_accuracy(record: pd.DataFrame, ids: np.ndarray, hierarchy: Hierarchy) -> pd.DataFrame:
-    """`record` has unique_id, ds, y and mean: one forecast for each series and period that can be scored."""
-    rows = pd.Index(ids).get_indexer(record["unique_id"])
-    record, rows = record[rows >= 0], rows[rows >= 0]
-    columns, periods = pd.factorize(record["ds"], sort=True)
-    sold, errors = np.zeros((2, len(ids), len(periods)))
-    sold[rows, columns], errors[rows, columns] = record["y"], record["y"] - record["mean"]
+def published_accuracy(freshest: LongTable, ids: np.ndarray, hierarchy: Hierarchy) -> pd.DataFrame:
+    """`freshest` has one forecast for each series and period that can be scored."""
+    known, periods = pd.Index(ids), freshest.periods()
+    sold, errors = np.zeros(len(ids)), np.zeros((len(ids), len(periods)))
+    for chunk in freshest.select("unique_id", "ds", "y", "mean"):
+        rows = known.get_indexer(chunk["unique_id"])
+        chunk, rows = chunk[rows >= 0], rows[rows >= 0]
+        np.add.at(sold, rows, chunk["y"].to_numpy())
+        errors[rows, periods.get_indexer(chunk["ds"])] = chunk["y"] - chunk["mean"]
     summed = hierarchy.members @ errors
-    groups = np.array([hierarchy.members @ sold.sum(axis=1), summed.sum(axis=1), np.abs(summed).sum(axis=1)])
+    groups = np.array([hierarchy.members @ sold, summed.sum(axis=1), np.abs(summed).sum(axis=1)])
     return scores("published", hierarchy, groups, np.array([sold.sum(), errors.sum(), np.abs(errors).sum()]))
 
 

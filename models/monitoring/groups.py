@@ -50,8 +50,3 @@ class Watched:
         """(group, period) from (series, period), over the members that have a value; NaN where none has."""
         known = ~np.isnan(values)
         return np.where(self.summing @ known > 0, self.summing @ np.where(known, values, 0), np.nan)
-
-    def rows(self, ids: pd.Series) -> np.ndarray:
-        """-1 for what is not watched."""
-        codes, names = pd.factorize(ids)
-        return self.ids.get_indexer(np.asarray(names, object))[codes]

@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from previsa.models.monitoring.errors import Errors, published_errors
+from previsa.models.monitoring.errors import PublishedErrors
 from previsa.models.monitoring.expectations import KINDS, expect
 from previsa.models.monitoring.groups import Watched
 from previsa.models.monitoring.limits import CONSTANTS, ErrorModel, limits_by_age
 from previsa.models.monitoring.state import MonitorState, sums_at
-from previsa.models.monitoring.watch import OLDEST, watch
+from previsa.models.monitoring.watch import OLDEST, Watch
 from previsa.models.panel import Panel
+from previsa.models.panel.long_table import LongTable, Span, Table, joined
 from previsa.models.panel.periods import Frequency
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS
@@ -31,8 +32,6 @@ _ALARM_KEY = ["unique_id", "ds", "signal", "direction"]
 
 @dataclass(frozen=True)
 class Review:
-    signals: pd.DataFrame  # of the periods after `reviewed_after`
-    reviewed_after: pd.Timestamp  # earlier signals stand as the previous run published them
     new_alarms: pd.DataFrame
     residuals: pd.DataFrame  # the published errors of the sample
     state: MonitorState
@@ -62,61 +61,75 @@ def open_periods(frequency: Frequency) -> int:
 def review(
     panel: Panel,
     members: pd.DataFrame,
-    frames: Mapping[str, pd.DataFrame],
+    frames: Mapping[str, Table],
     settings: MonitorSettings,
     unit_values: np.ndarray | None = None,
-) -> Review:
-    """`frames` is what `next_state` returned in the previous run, or empty."""
+) -> tuple[Review, Watch]:
+    """`frames` is the state that the previous run left, or empty.
+
+    The signals up to the start of the watch stand as that run published them.
+    """
     state, watched = MonitorState.of(frames), Watched.of(panel.ids, members)
     unit_values = np.full(len(panel.ids), np.nan) if unit_values is None else unit_values
-    errors = published_errors(state.expected, panel, watched, unit_values)
+    errors = PublishedErrors(state.expected, panel, watched, unit_values)
     start = state.checkpoint(watched, panel.origin)
     limits = _extend_limits(state, errors, start.period, settings)
     closing = max(start.period, panel.frequency.shift(panel.origin, -open_periods(panel.frequency)))
-    signals, alarms, checkpoint = watch(errors, limits, start, closing)
+    watch = Watch(errors, limits, start, closing)
+    alarms, checkpoint = watch.alarms()
 
     alarms = alarms.merge(state.alarms[[*_ALARM_KEY, "run_origin"]], "left", _ALARM_KEY)[state.alarms.columns]
-    alarms = _concat([alarms, state.alarms[state.alarms["ds"] <= start.period]]).sort_values(
+    alarms = joined([alarms, state.alarms[state.alarms["ds"] <= start.period]]).sort_values(
         ["value_at_stake", "units_at_stake", *_ALARM_KEY],
         ascending=[False] * 2 + [True] * 4,
         ignore_index=True,
     )
     is_new = alarms["run_origin"].isna()
     alarms.loc[is_new, "run_origin"] = panel.origin
-    withdrawn = _without(_concat([state.withdrawn, state.alarms]), alarms, _ALARM_KEY)
+    withdrawn = _without(joined([state.withdrawn, state.alarms]), alarms, _ALARM_KEY)
     # Before anything is left behind there is no checkpoint, so that sales may be withdrawn to any date.
     sums = sums_at(checkpoint, watched) if len(state.sums) or (limits["ds"] <= closing).any() else state.sums
     state = replace(
-        state, limits=limits[limits["ds"] > closing], sums=sums, alarms=alarms, withdrawn=withdrawn
+        state,
+        limits=limits[limits["ds"] > closing],
+        digests=watch.digests(),
+        sums=sums,
+        alarms=alarms,
+        withdrawn=withdrawn,
     )
     residuals = _sample(watched.ids, errors.periods, errors.kind, errors.z)
-    return Review(signals, start.period, alarms[is_new], residuals, state)
+    return Review(alarms[is_new], residuals, state), watch
+
+
+def remembered(panel: Panel) -> Span:
+    """The periods whose expectations are kept. An alarm may be dated from its signal's last restart."""
+    frequency = panel.frequency
+    return frequency.shift(panel.origin, -open_periods(frequency) - OLDEST), frequency.shift(panel.origin, 1)
 
 
 def next_state(
     reviewed: Review, tournament: Tournament, forecasts: pd.DataFrame, panel: Panel, members: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
-    """The state for the next run: the new forecasts become the expectations for all later periods."""
+    """The state for the next run: its `expected` has the later periods, to follow those `remembered`."""
     state, watched, frequency = reviewed.state, Watched.of(panel.ids, members), panel.frequency
-    # An alarm may be dated from as far back as its signal's last restart.
-    oldest = frequency.shift(panel.origin, -open_periods(frequency) - OLDEST)
-    earlier = state.expected[state.expected["ds"].between(oldest, panel.origin)]
-    expected, z, kinds = expect(tournament, forecasts, panel, watched, _quiet(earlier, state.alarms, panel))
-    ids = earlier["unique_id"].cat.categories.union(watched.ids)
-    parts = [part.assign(unique_id=part["unique_id"].cat.set_categories(ids)) for part in (earlier, expected)]
+    quiet = _quiet(state.expected.where(ds=remembered(panel)), state.alarms, panel)
+    expected, z, kinds = expect(tournament, forecasts, panel, watched, quiet)
 
     tested = _sample(watched.ids, panel.periods[-z.shape[1] :], np.broadcast_to(kinds[:, None], z.shape), z)
     # A published error is truer than a backtest's, and an earlier backtest's than a later one's.
-    residuals = _concat([reviewed.residuals, state.residuals, tested]).drop_duplicates(["unique_id", "ds"])
+    residuals = joined([reviewed.residuals, state.residuals, tested]).drop_duplicates(["unique_id", "ds"])
     age = frequency.distance(residuals["ds"], panel.origin)
-    remembered = (age >= 0) & (age < max(36, frequency.periods_a_year // 3))
-    residuals = residuals[remembered & residuals["unique_id"].isin(watched.ids[_sampled(watched.ids, kinds)])]
-    return vars(replace(state, expected=_concat(parts), residuals=residuals.sort_values(["unique_id", "ds"])))
+    recent = (age >= 0) & (age < max(36, frequency.periods_a_year // 3))
+    residuals = residuals[recent & residuals["unique_id"].isin(watched.ids[_sampled(watched.ids, kinds)])]
+    return vars(state) | {"expected": expected, "residuals": residuals.sort_values(["unique_id", "ds"])}
 
 
-def _quiet(earlier: pd.DataFrame, alarms: pd.DataFrame, panel: Panel) -> np.ndarray:
+def _quiet(earlier: LongTable, alarms: pd.DataFrame, panel: Panel) -> np.ndarray:
     """(series,): the periods since its first expectation, or since the run of its last alarm."""
-    watched = earlier["unique_id"].value_counts().reindex(panel.ids, fill_value=0).to_numpy()
+    ids, watched = pd.Index(panel.ids), np.zeros(len(panel.ids), int)
+    for chunk in earlier.select("unique_id"):
+        rows = ids.get_indexer(chunk["unique_id"])
+        watched += np.bincount(rows[rows >= 0], minlength=len(ids))
     alarmed = alarms.groupby("unique_id")["run_origin"].max().reindex(panel.ids).fillna(panel.periods[0])
     return np.clip(panel.frequency.distance(alarmed, panel.origin), 0, watched)
 
@@ -136,7 +149,7 @@ def _sample(ids: pd.Index, periods: pd.DatetimeIndex, kinds: np.ndarray, z: np.n
 
 
 def _extend_limits(
-    state: MonitorState, errors: Errors, after: pd.Timestamp, settings: MonitorSettings
+    state: MonitorState, errors: PublishedErrors, after: pd.Timestamp, settings: MonitorSettings
 ) -> pd.DataFrame:
     """Adds limits for each period and kind of series that has errors and no limits yet."""
     judged = ~np.isnan(errors.z) & (errors.periods > after)
@@ -154,7 +167,7 @@ def _extend_limits(
             model, sorted(set(settings.signals)), settings.arl0, min(len(errors.periods), OLDEST)
         )
         added.append(periods.merge(curves, "cross").assign(window=CONSTANTS.window))
-    return _concat([state.limits, *added])
+    return joined([state.limits, *added])
 
 
 def _usual_errors(residuals: pd.DataFrame) -> np.ndarray:
@@ -167,7 +180,3 @@ def _usual_errors(residuals: pd.DataFrame) -> np.ndarray:
 def _without(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     found = pd.MultiIndex.from_frame(rows[key]).isin(pd.MultiIndex.from_frame(others[key]))
     return rows[~found].reset_index(drop=True)
-
-
-def _concat(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)

@@ -37,6 +37,10 @@ class Tracker:
         zero = np.zeros(len(mad))
         return cls(mad, mse, zero, zero, zero, zero, zero, zero, np.zeros((window, len(mad))))
 
+    @classmethod
+    def joined(cls, parts: list["Tracker"]) -> "Tracker":
+        return cls(**{name: np.hstack([getattr(part, name) for part in parts]) for name in vars(parts[0])})
+
     def observe(self, error: np.ndarray, constants: Constants) -> "Tracker":
         """Adds an error to the sums, and leaves the scales as they were: signals divide by those."""
         z = _ratio(error, np.sqrt(self.mse))

@@ -11,42 +11,44 @@ from previsa.models.monitoring.groups import Watched
 from previsa.models.monitoring.limits import CONSTANTS, start_tracker
 from previsa.models.monitoring.signals import Tracker
 from previsa.models.monitoring.watch import ALARM_COLUMNS, Checkpoint
+from previsa.models.panel.long_table import LongTable, Table, as_long, whole
 
 _DATE = "datetime64[ns]"
 _ALARMS = ALARM_COLUMNS | {"level": object, "run_origin": _DATE, "value_at_stake": float}
 _SUMS = [field.name for field in fields(Tracker) if field.name != "latest"]
 _LATEST = [f"latest_{back}" for back in range(CONSTANTS.window)]
 _COLUMNS: dict[str, Mapping[str, object]] = {
-    "expected": EXPECTED_COLUMNS,
     "residuals": {"unique_id": object, "kind": object, "ds": _DATE, "z": "float32"},
     "limits": {"ds": _DATE, "kind": object, "signal": object, "age": int, "limit": float, "window": int},
+    "digests": {"ds": _DATE, "digest": object},
     "sums": {"unique_id": object, "ds": _DATE} | dict.fromkeys(_SUMS + _LATEST, float),
     "alarms": _ALARMS,
     "withdrawn": _ALARMS,
 }
 # How the periods in a workspace of format 1 were judged, and so still are.
-_FORMAT_1 = {"held": 0.0, "closed": False, "window": 0}
+_FORMAT_1 = {"window": 0}
 
 
 @dataclass(frozen=True)
 class MonitorState:
-    expected: pd.DataFrame  # for each series, group and period, what the last run before it expected
+    expected: LongTable  # for each series, group and period, what the last run before it expected
     residuals: pd.DataFrame  # recent standardised errors of a sample of series, which set the limits
     limits: pd.DataFrame  # those that each period was first judged by, and the window of Brown's sum then
+    digests: pd.DataFrame  # of the errors that the published signals ran on
     sums: pd.DataFrame  # the signals' running sums after the last period that is no longer reviewed
     alarms: pd.DataFrame
     withdrawn: pd.DataFrame
 
     @classmethod
-    def of(cls, frames: Mapping[str, pd.DataFrame]) -> "MonitorState":
-        """From the frames of any format, or from none."""
-        whole = {}
+    def of(cls, frames: Mapping[str, Table]) -> "MonitorState":
+        """From the frames of any format, or from none. `as_expected` completes the expectations."""
+        small = {}
         for name, columns in _COLUMNS.items():
-            frame = frames.get(name, pd.DataFrame())
-            defaults = _FORMAT_1 | {"mean": frame.get("forecast", np.nan)}
-            missing = {column: defaults.get(column, np.nan) for column in columns if column not in frame}
-            whole[name] = frame.assign(**missing)[list(columns)].astype(columns)
-        return cls(**whole)
+            frame = whole(frames.get(name, pd.DataFrame()))
+            missing = {column: _FORMAT_1.get(column, np.nan) for column in columns if column not in frame}
+            small[name] = frame.assign(**missing)[list(columns)].astype(columns)
+        nothing = pd.DataFrame(columns=list(EXPECTED_COLUMNS)).astype(EXPECTED_COLUMNS)
+        return cls(as_long(frames.get("expected", nothing)), **small)
 
     def checkpoint(self, watched: Watched, origin: pd.Timestamp) -> Checkpoint:
         """Where a review starts. If sales were withdrawn to before the checkpoint, the signals start anew."""

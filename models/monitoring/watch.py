@@ -1,15 +1,18 @@
 """Runs the signals over the errors, period by period, and describes each alarm."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import sha256
 
 import numpy as np
 import pandas as pd
 
-from previsa.models.monitoring.errors import Errors
+from previsa.models.monitoring.errors import Errors, PublishedErrors
 from previsa.models.monitoring.expectations import KINDS
 from previsa.models.monitoring.limits import CONSTANTS, rescale
 from previsa.models.monitoring.signals import SIGNALS, Tracker
 from previsa.models.panel.arrays import ratio
+from previsa.models.panel.long_table import Span, joined
 
 # Signals also restart at this age, so that no sum carries errors of long ago.
 OLDEST = 60
@@ -37,44 +40,105 @@ class Checkpoint:
     tracker: Tracker
 
 
-def watch(
-    errors: Errors, limits: pd.DataFrame, start: Checkpoint, next_start: pd.Timestamp
-) -> tuple[pd.DataFrame, pd.DataFrame, Checkpoint]:
-    """The signals and the alarms of the periods after `start`, and the checkpoint at `next_start`."""
-    names = np.array(sorted(limits["signal"].unique()), object)
-    values, bounds = np.full((2, *errors.z.shape, len(names)), np.nan)
-    ages = np.zeros(errors.z.shape, int)
-    tracker = kept = start.tracker
-    for period, curves in limits[limits["ds"] > start.period].groupby("ds"):
-        if period not in errors.periods:
-            continue
-        column = errors.periods.get_loc(period)
-        constants = replace(CONSTANTS, window=curves["window"].iloc[0])
-        seen, z = ~np.isnan(errors.z[:, column]), np.nan_to_num(errors.z[:, column])
-        observed = tracker.observe(z, constants)
-        ages[:, column] = observed.age
-        bounds[seen, column] = _by_kind_and_age(curves, names)[errors.kind[seen, column], ages[seen, column]]
-        values[:, column] = np.transpose([SIGNALS[name](observed, constants) for name in names])
-        restart = (np.abs(values[:, column]) > bounds[:, column]).any(axis=1) | (observed.age >= OLDEST)
-        tracker = rescale(observed, z).restart(restart).where(seen, tracker)
-        if period <= next_start:
-            kept = tracker
-    ids = errors.watched.ids.to_numpy()
-    by_id = np.argsort(ids)
-    place, column, signal = np.nonzero(~np.isnan(bounds)[by_id])
-    cells = row, _, _ = by_id[place], column, signal
-    columns = {
-        "unique_id": ids[row],
-        "ds": errors.periods.to_numpy(_DATE)[column],
-        "signal": names[signal],
-        "value": values[cells],
-        "limit": bounds[cells],
-        "level": errors.watched.levels[row],
-    }
-    signals = pd.DataFrame(columns, copy=False)
-    fired = np.abs(values[cells]) > bounds[cells]
-    alarms = _describe(signals[fired], errors, row[fired], column[fired], ages[row[fired], column[fired]])
-    return signals, alarms, Checkpoint(next_start, kept)
+@dataclass(frozen=True)
+class _Readings:
+    values: np.ndarray  # (row, period, signal)
+    bounds: np.ndarray  # the same; NaN where nothing was judged
+    ages: np.ndarray  # (row, period)
+    kept: Tracker
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The signals of the periods after `start`. They are worked out for the rows that are asked for."""
+
+    errors: PublishedErrors
+    limits: pd.DataFrame
+    start: Checkpoint
+    next_start: pd.Timestamp
+
+    def alarms(self) -> tuple[pd.DataFrame, Checkpoint]:
+        """With the checkpoint at `next_start`."""
+        alarms, trackers = [], []
+        for part, errors in self.errors:
+            rows = np.arange(len(self.errors.z))[part]
+            readings = self._read(rows)
+            cells = row, column, _ = np.nonzero(np.abs(readings.values) > readings.bounds)
+            fired = self._table(rows, readings, cells)
+            alarms.append(
+                _describe(fired, errors, self.errors.periods, row, column, readings.ages[row, column])
+            )
+            trackers.append(readings.kept)
+        return joined(alarms), Checkpoint(self.next_start, Tracker.joined(trackers))
+
+    def signals(self, ids: Span = (None, None), periods: pd.DatetimeIndex | None = None) -> pd.DataFrame:
+        """By id, period and signal."""
+        order, names = self._by_id
+        rows = order[slice(*(None if name is None else names.searchsorted(name) for name in ids))]
+        readings = self._read(rows)
+        wanted = self.errors.periods.isin(self.errors.periods if periods is None else periods)
+        return self._table(rows, readings, np.nonzero(~np.isnan(readings.bounds) & wanted[:, None]))
+
+    def digests(self) -> pd.DataFrame:
+        """ds, digest: of each period's errors. Its signals stand if its own and all earlier ones do."""
+        names, digests = pd.util.hash_array(self.errors.watched.ids.to_numpy(), categorize=False), {}
+        for period, kind, z in zip(self.errors.periods, self.errors.kind.T, self.errors.z.T, strict=True):
+            judged = ~np.isnan(z)
+            digests[period] = sha256(b"".join(one[judged].tobytes() for one in (names, kind, z))).hexdigest()
+        return pd.DataFrame({"ds": self.errors.periods, "digest": np.array(list(digests.values()), object)})
+
+    @cached_property
+    def _by_id(self) -> tuple[np.ndarray, pd.Index]:
+        order = np.argsort(self.errors.watched.ids.to_numpy(), kind="stable")
+        return order, self.errors.watched.ids[order]
+
+    @cached_property
+    def _names(self) -> np.ndarray:
+        return np.array(sorted(self.limits["signal"].unique()), object)
+
+    @cached_property
+    def _levels(self) -> np.ndarray:
+        return self.errors.watched.levels
+
+    @cached_property
+    def _curves(self) -> list[tuple[pd.Timestamp, int, np.ndarray]]:
+        """For each period that is reviewed, the window of Brown's sum and the limits."""
+        periods = self.errors.periods
+        limits = self.limits[self.limits["ds"].isin(periods[periods > self.start.period])]
+        return [
+            (period, curves["window"].iloc[0], _by_kind_and_age(curves, self._names))
+            for period, curves in limits.groupby("ds")
+        ]
+
+    def _read(self, rows: np.ndarray) -> _Readings:
+        errors, kinds = self.errors.z[rows], self.errors.kind[rows]
+        values, bounds = np.full((2, *errors.shape, len(self._names)), np.nan)
+        ages = np.zeros(errors.shape, int)
+        tracker = kept = self.start.tracker.take(rows)
+        for period, window, limits in self._curves:
+            column, constants = self.errors.periods.get_loc(period), replace(CONSTANTS, window=window)
+            seen, z = ~np.isnan(errors[:, column]), np.nan_to_num(errors[:, column])
+            observed = tracker.observe(z, constants)
+            ages[:, column] = observed.age
+            bounds[seen, column] = limits[kinds[seen, column], ages[seen, column]]
+            values[:, column] = np.transpose([SIGNALS[name](observed, constants) for name in self._names])
+            restart = (np.abs(values[:, column]) > bounds[:, column]).any(axis=1) | (observed.age >= OLDEST)
+            tracker = rescale(observed, z).restart(restart).where(seen, tracker)
+            if period <= self.next_start:
+                kept = tracker
+        return _Readings(values, bounds, ages, kept)
+
+    def _table(self, rows: np.ndarray, readings: _Readings, cells: tuple[np.ndarray, ...]) -> pd.DataFrame:
+        place, column, signal = cells
+        columns = {
+            "unique_id": self.errors.watched.ids.to_numpy()[rows[place]],
+            "ds": self.errors.periods.to_numpy(_DATE)[column],
+            "signal": self._names[signal],
+            "value": readings.values[cells],
+            "limit": readings.bounds[cells],
+            "level": self._levels[rows[place]],
+        }
+        return pd.DataFrame(columns, copy=False)
 
 
 def _by_kind_and_age(curves: pd.DataFrame, names: np.ndarray) -> np.ndarray:
@@ -89,7 +153,12 @@ def _by_kind_and_age(curves: pd.DataFrame, names: np.ndarray) -> np.ndarray:
 
 
 def _describe(
-    fired: pd.DataFrame, errors: Errors, rows: np.ndarray, ends: np.ndarray, ages: np.ndarray
+    fired: pd.DataFrame,
+    errors: Errors,
+    dates: pd.DatetimeIndex,
+    rows: np.ndarray,
+    ends: np.ndarray,
+    ages: np.ndarray,
 ) -> pd.DataFrame:
     """Dates each bias from the stretch of latest errors that is most clearly on its side."""
     side = np.sign(fired["value"].to_numpy())
@@ -110,7 +179,7 @@ def _describe(
     described = fired.assign(
         direction=np.where(side > 0, "under", "over").astype(object),
         units_at_stake=np.abs(missed),
-        since=errors.periods.to_numpy(_DATE)[since],
+        since=dates.to_numpy(_DATE)[since],
         bias=missed / periods,
         bias_share=np.where(expected > 0, ratio(missed, expected), np.sign(missed)),
         value_at_stake=np.abs(value),

@@ -50,9 +50,18 @@ def check_workspace(settings: Settings) -> Iterator[str]:
         yield Doubt(
             f"{counted(len(refused), 'refused file')} in {root / 'quarantine'}, each with its reason."
         )
-    size = sum(path.stat().st_size for path in current.path.rglob("*")) if current else 0
+    size = _added_by(current, runs) if current else 0
     if (free := shutil.disk_usage(root).free) < 3 * size:  # the run, its batches, and MLflow's copy
         raise PrevisaError(f"The disk has {free / 1e6:,.0f} MB free, and a run stores {size / 1e6:,.0f} MB.")
+
+
+def _added_by(run: Run, runs: list[Run]) -> int:
+    """Bytes, without the files that it shares with the run before it."""
+    files = [
+        {(about := path.stat()).st_ino: about.st_size for path in one.path.rglob("*")}
+        for one in runs[: runs.index(run) + 1][-2:]
+    ]
+    return sum(size for inode, size in files[-1].items() if len(files) == 1 or inode not in files[0])
 
 
 def check_database(path: Path) -> None:
@@ -83,8 +92,10 @@ def _check_run(run: Run, thoroughly: bool) -> None:
         listed = run.manifest.get("tables", ["forecasts"])
     except (OSError, ValueError) as error:
         raise PrevisaError(f"Cannot read {run.path / 'run.json'}: {reason_of(error)}\n{advice}") from None
-    for path in sorted({*run.path.rglob("*.parquet"), *map(run.table_path, listed)}):
-        _check_file(path, thoroughly, advice)
+    tables = map(run.table_path, [*listed, *run.manifest.get("parts", [])])
+    for path in sorted({*run.path.rglob("*.parquet"), *tables}):
+        if not path.is_dir():
+            _check_file(path, thoroughly, advice)
 
 
 def _check_file(path: Path, thoroughly: bool, advice: str) -> None:

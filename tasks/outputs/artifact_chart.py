@@ -5,6 +5,7 @@ import base64
 import numpy as np
 import pandas as pd
 
+from previsa.models.panel.long_table import LongTable, sums_by_period
 from previsa.tasks.storage.runs import Run
 
 _WIDTH, _HEIGHT = 900, 340
@@ -12,11 +13,12 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 80, 40, 50, 35
 _INK, _BLUE, _ORANGE = "#333", "#1f6fb2", "#d9730d"
 
 
-def total_chart(run: Run, earlier: pd.DataFrame) -> str:
+def total_chart(run: Run, earlier: LongTable) -> str:
     """`earlier` has the last forecast published for each series and past period."""
-    ahead = _sum_of_means(run.table("forecasts"))
-    sold = run.table("sales").groupby("ds")["y"].sum().loc[: run.origin].tail(max(36, 3 * len(ahead)))
-    before = _sum_of_means(earlier).loc[sold.index[0] :]
+    ahead = sum_of_means(run.long_table("forecasts"))
+    sold = sums_by_period(run.long_table("sales", ["ds", "y"]), lambda rows: {"y": rows["y"]})["y"]
+    sold = sold.loc[: run.origin].tail(max(36, 3 * len(ahead)))
+    before = sum_of_means(earlier).loc[sold.index[0] :]
     periods = sold.index.append(ahead.index)
     levels = _levels(min(sold.min(), 0), pd.concat([sold, ahead, before]).max())
 
@@ -50,10 +52,10 @@ def total_chart(run: Run, earlier: pd.DataFrame) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
 
 
-def _sum_of_means(forecasts: pd.DataFrame) -> pd.Series:
+def sum_of_means(forecasts: LongTable) -> pd.Series:
     """By period. The first release published no mean."""
-    means = forecasts.get("mean", forecasts["forecast"]).fillna(forecasts["forecast"])
-    return means.groupby(forecasts["ds"]).sum()
+    means = forecasts.select("ds", "forecast", "mean")
+    return sums_by_period(means, lambda rows: {"mean": rows.get("mean", rows["forecast"])})["mean"]
 
 
 def _levels(lowest: float, highest: float) -> np.ndarray:

@@ -7,11 +7,14 @@ from prefect.artifacts import create_image_artifact, create_link_artifact, creat
 
 from previsa.console import counted
 from previsa.escaping import escape_markdown
-from previsa.models.evaluation.track_record import accuracy_by_period, freshest
+from previsa.models.evaluation.track_record import accuracy_by_period
+from previsa.models.panel.long_table import LongTable
 from previsa.redaction import redact
 from previsa.tasks.execution.flow_runs import name_flow_run
-from previsa.tasks.outputs.artifact_chart import total_chart
+from previsa.tasks.outputs.artifact_chart import sum_of_means, total_chart
 from previsa.tasks.outputs.changes import Change
+from previsa.tasks.outputs.summary import alarms_of
+from previsa.tasks.storage.record import StoredRecord
 from previsa.tasks.storage.runs import Run
 
 _ROWS = 20
@@ -20,7 +23,7 @@ _CELL_LENGTH = 200
 
 def create_artifacts(run: Run, mlflow_link: str | None) -> None:
     """Keys begin with the project's name, so that Prefect keeps each as a history across runs."""
-    project, accuracy = run.manifest["settings"]["project"], freshest(run.table("accuracy"))
+    project, accuracy = run.manifest["settings"]["project"], StoredRecord(run).freshest()
     name_flow_run(run.label)
     if mlflow_link:
         create_link_artifact(mlflow_link, "Open this run in MLflow", f"{project}-mlflow", "The MLflow run")
@@ -47,10 +50,11 @@ def create_approval_artifact(project: str, changes: list[Change]) -> None:
 
 def _summary(run: Run) -> tuple[str, str]:
     metrics, warnings = run.manifest["metrics"], run.manifest["warnings"]
+    total = sum_of_means(run.long_table("forecasts")).sum()
     lines = [
         f"Run {run.id}, from sales up to {run.frequency.label(run.origin)}",
         counted(metrics["forecasts"], "forecast"),
-        f"{_total(run):,.0f} units over the horizon, as the sum of the means",
+        f"{total:,.0f} units over the horizon, as the sum of the means",
         *([f"Worth {metrics['forecast_value']:,.0f}"] if "forecast_value" in metrics else []),
         f"A new tournament for {counted(metrics['tournaments'], 'series', 'series')}",
         f"Report: {run.path / 'report.html'}",
@@ -60,14 +64,8 @@ def _summary(run: Run) -> tuple[str, str]:
     return headline, "\n".join(f"- {escape_markdown(redact(line))}" for line in lines)
 
 
-def _total(run: Run) -> float:
-    forecasts = run.table("forecasts", ["forecast", "mean"])
-    return forecasts.get("mean", forecasts["forecast"]).astype(float).sum()
-
-
 def _alarms(run: Run) -> tuple[str, str]:
-    alarms = run.table("alarms")
-    alarms = alarms[alarms["run_origin"] == run.origin].drop_duplicates("unique_id")
+    alarms = alarms_of(run)
     if alarms.empty:
         return "No alarms", "No forecast was found to be biased in this run."
     shown = {
@@ -88,7 +86,7 @@ def _validation(run: Run) -> tuple[str, str]:
     return f"{counted(len(checks) - len(found), 'check')} passed, {counted(len(found), 'warning')}", body
 
 
-def _accuracy(run: Run, accuracy: pd.DataFrame) -> tuple[str, str]:
+def _accuracy(run: Run, accuracy: LongTable) -> tuple[str, str]:
     history = accuracy_by_period(accuracy).iloc[::-1]
     if history.empty:
         return "No accuracy yet", "It is measured when the sales of a forecast period arrive."
@@ -105,9 +103,11 @@ def _accuracy(run: Run, accuracy: pd.DataFrame) -> tuple[str, str]:
 
 
 def _models(run: Run) -> tuple[str, str]:
-    weights = run.table("leaderboard").query("weight > 0").groupby("model")["weight"]
-    shares = (weights.sum() / weights.sum().sum()).sort_values(ascending=False)
-    shown = {"Share of the weight": shares.map("{:.1%}".format), "Series": weights.size()[shares.index]}
+    chunks = (chunk[chunk["weight"] > 0] for chunk in run.long_table("leaderboard", ["model", "weight"]))
+    sums = (chunk.groupby("model", observed=True)["weight"].agg(["sum", "size"]) for chunk in chunks)
+    weights = pd.concat(sums).groupby("model", observed=True).sum()
+    shares = (weights["sum"] / weights["sum"].sum()).sort_values(ascending=False)
+    shown = {"Share of the weight": shares.map("{:.1%}".format), "Series": weights["size"][shares.index]}
     return f"{counted(len(shares), 'model')} in use", _table(pd.DataFrame(shown).reset_index(names="Model"))
 
 

@@ -13,7 +13,8 @@ import pandas as pd
 from previsa.console import log
 from previsa.errors import SettingsError, suggest
 from previsa.escaping import escape_formulas
-from previsa.tasks.outputs.spreadsheet import MOST_ROWS, add_table, new_workbook
+from previsa.models.panel.long_table import Table, as_long, whole
+from previsa.tasks.outputs.spreadsheet import add_table, check_rows, new_workbook
 from previsa.tasks.storage.atomic import staged
 from previsa.tasks.storage.parquet import write_parquet
 from previsa.tasks.storage.runs import Run
@@ -38,10 +39,10 @@ def export(workspace: Workspace, run_id: str | None, name: str, target: Path | N
     if name in DOCUMENTS:
         _copy_document(run, name, target)
     else:
-        export_table(run.table(name), name, target)
+        export_table(run.long_table(name), name, target)
 
 
-def export_table(table: pd.DataFrame, name: str, target: Path | None) -> None:
+def export_table(table: Table, name: str, target: Path | None) -> None:
     if target is None:
         _write_csv(table, name, sys.stdout.buffer)
         return
@@ -79,27 +80,38 @@ def _replacing(target: Path) -> Iterator[Path]:
         ) from None
 
 
-def _write_csv(table: pd.DataFrame, name: str, target: Path | BinaryIO) -> None:
-    texts = (table[column].dropna().unique() for column in table.select_dtypes(["object", "string"]))
+def _write_csv(table: Table, name: str, target: Path | BinaryIO) -> None:
+    if isinstance(target, Path):
+        with target.open("wb") as file:
+            return _write_csv(table, name, file)
     # The csv module leaves a lone carriage return unquoted, and a spreadsheet would start a new row there.
-    breaks_rows = any("\r" in str(text) for column in (table.columns, *texts) for text in column)
-    quoting = csv.QUOTE_NONNUMERIC if breaks_rows else csv.QUOTE_MINIMAL
-    escape_formulas(table).to_csv(target, index=False, lineterminator="\n", quoting=quoting, mode="wb")
+    quoting = csv.QUOTE_NONNUMERIC if any(map(_breaks_rows, as_long(table))) else csv.QUOTE_MINIMAL
+    for place, chunk in enumerate(as_long(table)):
+        escape_formulas(chunk).to_csv(
+            target, index=False, header=place == 0, lineterminator="\n", quoting=quoting, mode="wb"
+        )
 
 
-def _write_parquet(table: pd.DataFrame, name: str, target: Path) -> None:
+def _breaks_rows(table: pd.DataFrame) -> bool:
+    texts = (
+        table[column].dropna().unique() for column in table.select_dtypes(["object", "string", "category"])
+    )
+    return any("\r" in str(text) for column in (table.columns, *texts) for text in column)
+
+
+def _write_parquet(table: Table, name: str, target: Path) -> None:
     write_parquet(table, target, "snappy")  # which every reader of Parquet knows
 
 
-def _write_xlsx(table: pd.DataFrame, name: str, target: Path) -> None:
-    is_large = len(table) > _ROWS_IN_MEMORY
-    if is_large and len(table) < MOST_ROWS:
-        log.info("Writing %s rows. XLSX is slow at this size; .parquet takes seconds.", f"{len(table):,}")
+def _write_xlsx(table: Table, name: str, target: Path) -> None:
+    check_rows(name, rows := sum(map(len, as_long(table))))
+    if is_large := rows > _ROWS_IN_MEMORY:
+        log.info("Writing %s rows. XLSX is slow at this size; .parquet takes seconds.", f"{rows:,}")
     with new_workbook(target, row_by_row=is_large) as book:
-        add_table(book, name, table)
+        add_table(book, name, whole(table))
 
 
-WRITERS: dict[str, Callable[[pd.DataFrame, str, Path], None]] = {
+WRITERS: dict[str, Callable[[Table, str, Path], None]] = {
     ".csv": _write_csv,
     ".parquet": _write_parquet,
     ".xlsx": _write_xlsx,

@@ -12,7 +12,7 @@ from urllib.request import url2pathname
 import pyarrow as pa
 
 from previsa.tasks.storage.atomic import scratch_folder
-from previsa.tasks.storage.parquet import read_schema
+from previsa.tasks.storage.parquet import files_of, read_schema
 from previsa.tasks.storage.runs import Run
 
 if TYPE_CHECKING:
@@ -49,13 +49,14 @@ def delete_files(location: str) -> None:
 
 def _within(run: Run, megabytes: float) -> tuple[dict[str, Path], list[str]]:
     """The files that fit, smallest first, by their place in MLflow; and the names of the others."""
-    files = {f"tables/{name}.parquet": run.table_path(name) for name in run.table_names}
-    files |= {path.name: path for path in run.path.glob("report.html")}
+    wholes = {run.table_path(name): "tables/" for name in run.table_names}
+    wholes |= dict.fromkeys(run.path.glob("report.html"), "")
+    sizes = {path: sum(file.stat().st_size for file in files_of(path)) for path in wholes}
     fitting, left_out, size = {"run.json": run.path / "run.json"}, [], 0
-    for name, path in sorted(files.items(), key=lambda file: file[1].stat().st_size):
-        size += path.stat().st_size
+    for path in sorted(wholes, key=sizes.__getitem__):
+        size += sizes[path]
         if size <= megabytes * 1e6:
-            fitting[name] = path
+            fitting |= {wholes[path] + file.relative_to(run.path).as_posix(): file for file in files_of(path)}
         else:
             left_out.append(path.stem)
     return fitting, sorted(left_out)

@@ -12,6 +12,7 @@ from previsa.models.evaluation.track_record import accuracy_by_period
 from previsa.settings import Settings
 from previsa.tasks.outputs import mlflow_registry, mlflow_store
 from previsa.tasks.outputs.mlflow_files import delete_files, upload_files
+from previsa.tasks.storage.record import StoredRecord
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace
 
@@ -160,7 +161,7 @@ def _metrics(run: Run) -> list[Any]:
     points = [
         (key, value, _milliseconds(run), int(run.id[1:])) for key, value in run.manifest["metrics"].items()
     ]
-    history = accuracy_by_period(run.table("accuracy")).set_index("ds")
+    history = accuracy_by_period(StoredRecord(run).freshest()).set_index("ds")
     for period, measures in history.tail(_HISTORY_PERIODS).iterrows():
         step = int(run.frequency.distance(history.index[0], period)) + 1
         points += [(f"realised/{key}", value, period.value // 10**6, step) for key, value in measures.items()]

@@ -44,11 +44,7 @@ def add_table(
     frozen_columns: int = 1,
 ) -> Worksheet:
     """A sheet with a frozen, filterable header. A column may be named by a date."""
-    if len(table) >= MOST_ROWS:
-        raise SettingsError(
-            f"{name} has {len(table):,} rows, and an Excel sheet holds {MOST_ROWS - 1:,} under its header.\n"
-            + _INSTEAD
-        )
+    check_rows(name, len(table))
     sheet, formats = book.add_worksheet(name), []
     for position, (title, column) in enumerate(table.items()):
         is_text = column.dtype.kind == "O"
@@ -67,6 +63,13 @@ def add_table(
     sheet.autofilter(0, 0, len(table), len(formats) - 1)
     sheet.ignore_errors({"number_stored_as_text": f"A1:XFD{MOST_ROWS}"})
     return sheet
+
+
+def check_rows(name: str, rows: int) -> None:
+    if rows >= MOST_ROWS:
+        raise SettingsError(
+            f"{name} has {rows:,} rows, and an Excel sheet holds {MOST_ROWS - 1:,} under its header.\n{_INSTEAD}"
+        )
 
 
 def units_format(values: pd.DataFrame) -> str:

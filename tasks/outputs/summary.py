@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from previsa.console import counted, log
+from previsa.models.panel.long_table import sums_by_period, whole
 from previsa.models.panel.periods import Frequency
 from previsa.tasks.storage.runs import Run
 
@@ -18,14 +19,20 @@ def show_run(run: Run, say: Callable[[str], None] = print) -> None:
     say(_describe_run(run))
 
 
+def alarms_of(run: Run) -> pd.DataFrame:
+    """For each series that alarmed at the run's origin, its row with the most at stake."""
+    alarms = whole(run.long_table("alarms").where(run_origin=(run.origin, None)))
+    return alarms[alarms["run_origin"] == run.origin].drop_duplicates("unique_id")
+
+
 def _describe_run(run: Run) -> str:
     metrics, frequency, root = run.manifest["metrics"], run.frequency, run.path.parent.parent
-    forecasts, alarms = run.table("forecasts"), run.table("alarms")
-    first, last = (frequency.label(period) for period in forecasts["ds"].agg(["min", "max"]))
-    alarms = alarms[alarms["run_origin"] == run.origin].drop_duplicates("unique_id")
+    counts = sums_by_period(run.long_table("forecasts", ["ds"]), lambda rows: {"rows": rows["ds"].notna()})
+    first, last = map(frequency.label, counts.index[[0, -1]])
+    alarms = alarms_of(run)
     ranked_by = "value" if "value_at_stake" in alarms and alarms["value_at_stake"].notna().any() else "units"
     lines = [
-        f"Published run {run.id}: {counted(len(forecasts), 'forecast')} for "
+        f"Published run {run.id}: {counted(int(counts['rows'].sum()), 'forecast')} for "
         f"{counted(metrics['series'], 'series', 'series')}, {first} to {last}.",
         *_describe_totals(run),
         f"{counted(len(alarms), 'alarm')}, most {ranked_by} first:" if len(alarms) else "No alarms.",
@@ -41,8 +48,7 @@ def _describe_totals(run: Run) -> list[str]:
     """The next period's total, and the largest groups of the first level. The first release kept none."""
     if "totals" not in run.table_names:
         return []
-    totals = run.table("totals")
-    totals = totals[totals["ds"] == totals["ds"].min()]
+    totals = whole(run.long_table("totals").where(ds=(None, run.frequency.shift(run.origin, 2))))
     total, groups = totals.iloc[0], totals[1:]
     reconciled = run.manifest["settings"]["groups"]
     how = f"reconciled by {total['method']}" if reconciled else "the sum of the means"

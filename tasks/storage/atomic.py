@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import tempfile
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,6 +38,24 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         yield folder
     finally:
         _delete(folder)
+
+
+def scratch_folder_of(owner: object, parent: Path | None) -> Path:
+    """The same, for as long as `owner` lives. Without a `parent` it is among the system's temporary files."""
+    if parent:
+        parent.mkdir(exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix=_DRAFT, dir=parent)).absolute()
+    weakref.finalize(owner, _delete, folder)
+    return folder
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """For files that are never rewritten. A hard link takes no space, and outlives its source."""
+    target.parent.mkdir(exist_ok=True)
+    try:
+        os.link(source, target)
+    except OSError:  # another disk, or one without links; any other fault stops the copy too
+        shutil.copyfile(source, target)
 
 
 def write_json(target: Path, value: Any) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import pandas as pd
 
@@ -17,6 +18,8 @@ class Output:
     warnings: list[str] = field(default_factory=list)
     # Published like `tables`, but only made as they are written.
     long_tables: dict[str, LongTable] = field(default_factory=dict)
+    # Files that are written already, by their place in the run. A relative source is in the run itself.
+    links: dict[Path, Path] = field(default_factory=dict)
 
     def __or__(self, other: "Output") -> "Output":
         return Output(
@@ -25,7 +28,13 @@ class Output:
             self.metrics | other.metrics,
             self.warnings + other.warnings,
             self.long_tables | other.long_tables,
+            self.links | other.links,
         )
+
+
+def place_of(name: str) -> Path:
+    """In a run. A name with a dot is a state frame's."""
+    return Path("state" if "." in name else "", f"{name}.parquet")
 
 
 def prefixed(prefix: str, state: Mapping[str, Table]) -> dict[str, Table]:

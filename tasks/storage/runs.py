@@ -1,6 +1,7 @@
 """A published run on disk. It holds all that the next run needs, and is never rewritten."""
 
 import json
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from previsa.errors import SettingsError, suggest
+from previsa.errors import PrevisaError, SettingsError, suggest
 from previsa.models.panel.long_table import Table
 from previsa.models.panel.periods import FREQUENCIES, Frequency
 from previsa.redaction import redact
-from previsa.tasks.storage.output import Output
-from previsa.tasks.storage.parquet import StoredTable, read_parquet, write_parquet
+from previsa.tasks.storage.atomic import link_or_copy
+from previsa.tasks.storage.output import Output, place_of
+from previsa.tasks.storage.parquet import StoredTable, files_of, read_parquet, write_parquet
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,12 @@ class Run:
         for folder, frames in ((path, tables), (path / "state", output.state)):
             for name, frame in frames.items():
                 write_parquet(frame, folder / f"{name}.parquet", is_private=folder != path)
+        for place, source in output.links.items():
+            link_or_copy(path / source, path / place)
+        parts = Counter(place.parent.stem for place in output.links if place.parent.suffix == ".parquet")
         manifest = manifest | {
-            "tables": sorted(tables),
+            "tables": cls(path).table_names,
+            "parts": dict(sorted(parts.items())),
             "metrics": output.metrics,
             "warnings": output.warnings,
         }
@@ -67,25 +73,43 @@ class Run:
         return sorted(path.stem for path in self.path.glob("*.parquet"))
 
     def table_path(self, name: str) -> Path:
-        return self.path / f"{name}.parquet"
+        """Of a table or a state frame: a file, or a folder of parts."""
+        path = self.path / place_of(name)
+        written = self.manifest.get("parts", {}).get(name)
+        if written and (found := sum(file.is_file() for file in files_of(path))) != written:
+            raise PrevisaError(
+                f"{path} has {found} parts, and was published with {written}.\n"
+                "Restore it from a copy, or `previsa rollback` to another run."
+            )
+        return path
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """With `columns`, only those of them that the table has."""
+        return read_parquet(self._known(name), columns)
+
+    def long_table(self, name: str, columns: Sequence[str] | None = None) -> StoredTable:
+        """The same, not yet read."""
+        return StoredTable(self._known(name), columns)
+
+    def state(self, prefix: str) -> dict[str, pd.DataFrame]:
+        """The state frames named `prefix.NAME`, by NAME."""
+        return {name: read_parquet(path) for name, path in self._state_paths(prefix).items()}
+
+    def long_state(self, prefix: str) -> dict[str, StoredTable]:
+        """The same, not yet read."""
+        return {name: StoredTable(path) for name, path in self._state_paths(prefix).items()}
+
+    def _state_paths(self, prefix: str) -> dict[str, Path]:
+        paths = sorted((self.path / "state").glob(f"{prefix}.*.parquet"))
+        return {path.stem.removeprefix(f"{prefix}."): self.table_path(path.stem) for path in paths}
+
+    def _known(self, name: str) -> Path:
         if name not in self.table_names:
             raise SettingsError(
                 f'Run {self.id} has no table "{name}".{suggest(name, self.table_names)}\n'
                 f"Its tables: {', '.join(self.table_names)}."
             )
-        return read_parquet(self.table_path(name), columns)
-
-    def state(self, prefix: str) -> dict[str, pd.DataFrame]:
-        """The state frames named `prefix.NAME`, by NAME."""
-        return {name: read_parquet(table.path) for name, table in self.long_state(prefix).items()}
-
-    def long_state(self, prefix: str) -> dict[str, StoredTable]:
-        """The same, not yet read."""
-        paths = sorted((self.path / "state").glob(f"{prefix}.*.parquet"))
-        return {path.stem.removeprefix(f"{prefix}."): StoredTable(path) for path in paths}
+        return self.table_path(name)
 
 
 def without_secrets(value: Any) -> Any:

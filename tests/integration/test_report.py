@@ -154,7 +154,10 @@ def test_the_first_screen_answers_the_four_questions_with_the_tables_figures(run
 
 
 def test_accuracy_over_time_is_the_track_record_after_the_backtest(runs):
-    table, expected = by_period(Figures.of(runs[-1])), accuracy_by_period(runs[-1].table("accuracy"))
+    table, expected = (
+        by_period(Figures.of(runs[-1])),
+        accuracy_by_period(freshest(runs[-1].table("accuracy"))),
+    )
     published = table[~table["is_backtest"]]
     assert published["ds"].tolist() == expected["ds"].tolist()
     np.testing.assert_allclose(

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from previsa.models.panel.long_table import Table, as_long
+
 CELL = ["unique_id", "ds"]
 
 
@@ -14,13 +16,15 @@ class Match:
     left_out: dict[str, pd.DataFrame]  # unique_id, ds, by the reason
 
 
-def fair_origin(accuracy: pd.DataFrame, theirs: Mapping[str, pd.DataFrame]) -> pd.Timestamp | None:
+def fair_origin(accuracy: Table, theirs: Mapping[str, pd.DataFrame]) -> pd.Timestamp | None:
     """Our last origin before their first period, or failing that our first; None if nothing is in common.
 
     Forecasts in one file are taken to be made together. A later forecast of ours would have seen more sales.
     """
     cells = pd.concat(rival.dropna(subset="forecast")[CELL] for rival in theirs.values())
-    origins = accuracy.merge(cells, on=CELL)["origin"]
+    origins = pd.concat(
+        chunk.merge(cells, on=CELL)["origin"].drop_duplicates() for chunk in as_long(accuracy)
+    )
     if origins.empty:
         return None
     before = origins[origins < cells["ds"].min()]

@@ -10,6 +10,7 @@ from previsa.errors import DataError, SettingsError
 from previsa.models.evaluation.abc import abc_classes
 from previsa.models.evaluation.comparison.matching import CELL, fair_origin, match
 from previsa.models.evaluation.comparison.measures import errors_of
+from previsa.models.panel.long_table import LongTable, span_of, whole
 from previsa.settings import Settings
 from previsa.tasks.outputs.comparison.comparison import OURS, STATISTICAL, Comparison
 from previsa.tasks.outputs.comparison.rival_file import read_forecasts
@@ -39,7 +40,7 @@ def compare_forecasts(
     ours = {OURS: chosen}
     if statistical:
         ours[STATISTICAL] = chosen[CELL].assign(forecast=chosen["statistical"])
-    sales = run.table("sales")
+    sales = run.table("sales", [*CELL, "y"])
     unavailable = run.table("lost_sales", CELL) if "lost_sales" in run.table_names else sales[CELL][:0]
     matched = match(ours, theirs, sales, unavailable)
     if matched.scored.empty:
@@ -71,17 +72,22 @@ def _our_forecasts(
     run: Run, theirs: dict[str, pd.DataFrame], origin: pd.Timestamp | None, step: int | None
 ) -> tuple[pd.DataFrame, str]:
     """One forecast a series and period, and a sentence that says which."""
-    accuracy, frequency = run.table("accuracy"), run.frequency
+    accuracy, frequency = (
+        run.long_table("accuracy", [*CELL, "origin", "step", "forecast", "statistical"]),
+        run.frequency,
+    )
     if step is not None:
-        ahead, steps = f"{counted(step, frequency.noun)} ahead", sorted(accuracy["step"].unique())
+        ahead, steps = f"{counted(step, frequency.noun)} ahead", _distinct(accuracy, "step").tolist()
         if step not in steps:
             raise SettingsError(
                 f"No forecast made {ahead} has met its sales.\n"
                 f"Steps that have: {', '.join(map(str, steps[:12])) or 'none'}."
             )
-        return accuracy[accuracy["step"] == step], f"Ours are the forecasts that were published {ahead}."
+        return whole(
+            accuracy.where(step=(step, step + 1))
+        ), f"Ours are the forecasts that were published {ahead}."
     if origin is not None:
-        origins = accuracy["origin"].drop_duplicates().sort_values()
+        origins = _distinct(accuracy, "origin")
         found = origins[frequency.distance(origins, origin) == 0]
         if found.empty:
             raise SettingsError(
@@ -90,16 +96,21 @@ def _our_forecasts(
             )
         origin = found.iloc[0]
     else:
-        origin = fair_origin(accuracy, theirs)
+        origin = fair_origin(accuracy.select(*CELL, "origin"), theirs)
     if origin is None:
-        return accuracy[:0], ""
+        return next(iter(accuracy))[:0], ""
     first = min(rival["ds"].min() for rival in theirs.values())
     basis = f"Ours were made from sales to {frequency.label(origin)}, " + (
         f"before their first {frequency.noun}."
         if origin < first
         else f"and may have seen more than theirs, which start in {frequency.label(first)}."
     )
-    return accuracy[accuracy["origin"] == origin], basis
+    return whole(accuracy.where(origin=span_of(pd.DatetimeIndex([origin])))), basis
+
+
+def _distinct(table: LongTable, column: str) -> pd.Series:
+    found = pd.concat(chunk[column].drop_duplicates() for chunk in table.select(column))
+    return found.drop_duplicates().sort_values()
 
 
 def _groupings(errors: pd.DataFrame, sales: pd.DataFrame, run: Run) -> dict[str, pd.Series]:

@@ -11,13 +11,12 @@ from previsa.tasks.outputs.report.diagnostics import autocorrelation, seasonal_p
 from previsa.tasks.outputs.report.effects import series_effects
 from previsa.tasks.outputs.report.encoding import decimal_list, packed, unit_list
 from previsa.tasks.outputs.report.explanation import explain
-from previsa.tasks.outputs.report.figures import RECORD_PERIODS, Figures
+from previsa.tasks.outputs.report.figures import EARLIER_FORECASTS, RECORD_PERIODS, Figures
 from previsa.tasks.outputs.report.wording import season_positions
 
 SERIES_IN_PACK = 100
 # These bound the size of the page, however long a workspace has been running.
 MOST_SALES_FIGURES = 2_000_000
-EARLIER_FORECASTS = 6
 MOST_MODELS = 24
 # A mean or a baseline that stays this near the forecast is not shown beside it.
 LEAST_DIFFERENCE = 0.002
@@ -30,8 +29,7 @@ def history_length(figures: Figures) -> int:
 
 
 def earlier_origins(figures: Figures) -> pd.DatetimeIndex:
-    origins = pd.DatetimeIndex(figures.accuracy["origin"].unique()).sort_values()
-    return origins[origins.isin(figures.past[-RECORD_PERIODS:])][-EARLIER_FORECASTS:]
+    return pd.DatetimeIndex(figures.earlier["origin"].unique()).sort_values()[-EARLIER_FORECASTS:]
 
 
 def projected_periods(projected: pd.DataFrame) -> pd.DatetimeIndex:
@@ -69,7 +67,7 @@ def pack_details(
 
 def _in_units(figures: Figures) -> dict[str, np.ndarray]:
     forecasts, future, recent = figures.forecasts, figures.future, figures.past[-RECORD_PERIODS:]
-    accuracy, decisions = figures.accuracy, figures.excerpt.table("decisions", ["ds", "quantity"])
+    decisions = figures.excerpt.table("decisions", ["ds", "quantity"])
     baseline, statistical = figures.matrix(forecasts, "baseline", future), figures.ahead("statistical")
 
     def where_it_differs(values: np.ndarray) -> np.ndarray:
@@ -94,7 +92,7 @@ def _in_units(figures: Figures) -> dict[str, np.ndarray]:
         "backtest": figures.backtest[:, -RECORD_PERIODS:],
     }
     for number, origin in enumerate(earlier_origins(figures)):
-        issued = accuracy[accuracy["origin"] == origin]
+        issued = figures.earlier[figures.earlier["origin"] == origin]
         matrices[f"earlier {number}"] = figures.matrix(issued, "forecast", recent[recent > origin])
     return matrices
 
@@ -121,7 +119,7 @@ def _in_decimals(figures: Figures) -> dict[str, np.ndarray]:
 
 def _one_step_errors(figures: Figures) -> np.ndarray:
     """A series' are its models' own, before overrides. Those from further ahead would correlate anyway."""
-    one_step = figures.accuracy[figures.accuracy["step"] == 1]
+    one_step = figures.freshest[figures.freshest["step"] == 1]
     errors = one_step.assign(error=one_step["y"] - one_step["statistical"])
     published = figures.matrix(errors, "error", figures.past, np.subtract(*figures.sums.judged))
     return np.where(np.isnan(published), figures.tested_sales - figures.backtest, published)

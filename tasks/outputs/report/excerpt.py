@@ -1,29 +1,29 @@
 """The part of a run that the page and the workbook hold. Long tables are read a chunk at a time."""
 
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from previsa.models.evaluation.abc import abc_classes
-from previsa.tasks.storage.parquet import read_schema
+from previsa.models.panel.long_table import LongTable
+from previsa.tasks.storage.parquet import StoredTable, to_arrow
 from previsa.tasks.storage.runs import Run
 
 # Beyond this the page is too large to mail, and each document takes over ten seconds to write.
 MOST_SERIES = 15_000
 CHUNK_ROWS = 250_000
+# A table or a state frame by its name, or some of its rows.
+Source = str | LongTable
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """A name with a dot is a state frame's. What an older run lacks is empty; its mean is its forecast."""
+    """What an older run lacks is empty; its mean is its forecast."""
 
     run: Run
 
@@ -81,45 +81,42 @@ class Excerpt:
 
     @cached_property
     def past(self) -> pd.DatetimeIndex:
-        first = min(pc.min(batch["ds"]).as_py() for batch in self._batches("sales", ["ds"]))
-        frequency, first = self.run.frequency, pd.Timestamp(first).as_unit("ns")
+        frequency, first = self.run.frequency, self.run.long_table("sales").periods()[0]
         return frequency.periods(first, int(frequency.distance(first, self.run.origin)) + 1)
-
-    def has(self, name: str, column: str) -> bool:
-        return self._path(name).exists() and column in read_schema(self._path(name)).names
 
     def table(
         self,
-        name: str,
+        source: Source,
         columns: Sequence[str],
         *,
         groups: Iterable[str] = (),
         since: pd.Timestamp | None = None,
     ) -> pd.DataFrame:
         """unique_id and `columns`, for the series shown and any `groups`, in the table's own order."""
-        ids, columns = pa.array([*self.series["unique_id"], *groups], pa.string()), ["unique_id", *columns]
-        kept = []
-        for batch in self._batches(name, columns):
-            wanted = pc.is_in(batch["unique_id"].cast(pa.string()), ids).to_numpy(zero_copy_only=False)
-            kept.append(batch.filter(wanted & (batch["ds"].to_numpy() >= since) if since else wanted))
-        if kept:
-            return _frame(pa.Table.from_batches(kept), columns)
-        stored = read_schema(self._path(name)) if self._path(name).exists() else pa.schema([])
-        return _frame(stored.remove_metadata().empty_table(), columns).astype({"unique_id": object})
+        columns = ["unique_id", *columns]
+        kept = list(self._shown(source, columns, groups, since))
+        return _frame(pa.concat_tables(kept), columns).astype({"unique_id": object}, copy=False)
 
-    def chunks(self, name: str, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
+    def pieces(
+        self, source: Source, columns: Sequence[str], since: pd.Timestamp | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """`columns` for the series shown, where they are too many to hold."""
+        return (_frame(one, columns) for one in self._shown(source, ["unique_id", *columns], (), since))
+
+    def chunks(
+        self, source: Source, columns: Sequence[str], since: pd.Timestamp | None = None
+    ) -> Iterator[pd.DataFrame]:
         """`columns` for every series, with its `row` of the catalogue."""
-        ids = pa.array(self.catalogue["unique_id"], pa.string())
-        for batch in self._batches(name, ["unique_id", *columns]):
-            rows = pc.index_in(batch["unique_id"].cast(pa.string()), ids).fill_null(-1).to_numpy()
-            chunk = _frame(pa.Table.from_batches([batch]).drop_columns("unique_id"), columns)
-            yield chunk.assign(row=rows)[rows >= 0]
+        for batch in self._batches(source, ["unique_id", *columns], since):
+            if len(batch):
+                rows = _places(batch["unique_id"], self._ids)
+                chunk = _frame(batch, columns).assign(row=rows)
+                yield chunk if rows.min() >= 0 else chunk[rows >= 0]
 
     def total(self, name: str, column: str, since: pd.Timestamp | None = None) -> np.ndarray:
         """The sum for each series of the catalogue, and NaN for one with no row."""
         sums, counts = np.zeros((2, len(self.catalogue)))
-        for chunk in self.chunks(name, [column, "ds"] if since else [column]):
-            chunk = chunk[chunk["ds"] >= since] if since else chunk
+        for chunk in self.chunks(name, [column], since):
             sums += np.bincount(chunk["row"], chunk[column].fillna(0), len(sums))
             counts += np.bincount(chunk["row"], minlength=len(sums))
         return np.where(counts > 0, sums, np.nan)
@@ -151,24 +148,43 @@ class Excerpt:
             marked[chunk["row"]] = True
         return marked
 
-    def _path(self, name: str) -> Path:
-        return self.run.path / "state" / f"{name}.parquet" if "." in name else self.run.table_path(name)
+    @cached_property
+    def _ids(self) -> pd.Index:
+        return pd.Index(self.catalogue["unique_id"])
 
-    def _batches(self, name: str, columns: Sequence[str]) -> Iterator[pa.RecordBatch]:
-        """On the calling thread, for the reason that `storage.parquet` gives."""
-        if not self._path(name).exists():
-            return
-        with pa.OSFile(os.fspath(self._path(name))) as source:
-            file = pq.ParquetFile(source, pre_buffer=False)
-            stored = file.schema_arrow.names
-            wanted = {*columns, "forecast"} if "mean" in columns and "mean" not in stored else set(columns)
-            yield from file.iter_batches(
-                CHUNK_ROWS, columns=[one for one in stored if one in wanted], use_threads=False
-            )
+    def _shown(
+        self, source: Source, columns: Sequence[str], groups: Iterable[str], since: pd.Timestamp | None
+    ) -> Iterator[pa.Table]:
+        ids = pa.array([*self.series["unique_id"], *groups], pa.string())
+        for batch in self._batches(source, columns, since):
+            yield batch.filter(pc.is_in(batch["unique_id"].cast(pa.string()), ids)) if len(batch) else batch
+
+    def _batches(
+        self, source: Source, columns: Sequence[str], since: pd.Timestamp | None
+    ) -> Iterator[pa.Table]:
+        """At least one."""
+        if isinstance(source, str):
+            if not (path := self.run.table_path(source)).exists():
+                yield pa.table({})
+                return
+            source = StoredTable(path)
+        if isinstance(source, StoredTable) and "mean" in columns and "mean" not in source.names:
+            columns = [*columns, "forecast"]
+        rows = (source.where(ds=(since, None)) if since else source).select(*dict.fromkeys(columns))
+        for table in rows.in_arrow() if isinstance(rows, StoredTable) else map(to_arrow, rows):
+            yield from (table[start : start + CHUNK_ROWS] for start in range(0, len(table) or 1, CHUNK_ROWS))
+
+
+def _places(ids: pa.ChunkedArray, among: pd.Index) -> np.ndarray:
+    """-1 for one that is not there."""
+    coded = ids.cast(pa.string()).combine_chunks().dictionary_encode()
+    return among.get_indexer(coded.dictionary.to_numpy(zero_copy_only=False))[coded.indices.to_numpy()]
 
 
 def _frame(table: pa.Table, columns: Sequence[str]) -> pd.DataFrame:
+    if "mean" in columns and "mean" not in table.column_names and "forecast" in table.column_names:
+        table = table.append_column("mean", table["forecast"])
+    table = table.select([name for name in columns if name in table.column_names])
     frame = table.to_pandas(use_threads=False, ignore_metadata=True)
-    if "mean" in columns and "mean" not in frame and "forecast" in frame:
-        frame["mean"] = frame["forecast"]
-    return frame.astype(dict.fromkeys(frame.select_dtypes("category"), object)).reindex(columns=columns)
+    labels = dict.fromkeys(frame.select_dtypes("category"), object)
+    return (frame.astype(labels) if labels else frame).reindex(columns=columns, copy=False)

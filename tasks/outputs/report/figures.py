@@ -2,22 +2,26 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from previsa.models.evaluation import track_record
 from previsa.models.panel.arrays import lagged
 from previsa.models.panel.intervals import INTERVALS
+from previsa.models.panel.long_table import LongTable, joined
 from previsa.models.panel.periods import Frequency
 from previsa.tasks.outputs.report.catalogue import listed_orders, standing_alarms
 from previsa.tasks.outputs.report.excerpt import Excerpt
 from previsa.tasks.outputs.report.groups import Groups
-from previsa.tasks.outputs.report.sums import HEADLINE, ISSUED, Sums
+from previsa.tasks.outputs.report.sums import HEADLINE, Sums
+from previsa.tasks.storage.parquet import StoredTable
+from previsa.tasks.storage.record import StoredRecord
 from previsa.tasks.storage.runs import Run
 
 # Of published forecasts, signals and alarms, the page holds this many periods; scores need a year.
 RECORD_PERIODS = 36
+EARLIER_FORECASTS = 6
 _FORECASTS = ["ds", "forecast", *INTERVALS, "mean", "baseline", "statistical", "reason"]
 _ACCURACY = ["ds", "origin", "step", "y", "forecast", *INTERVALS, "statistical", "seasonal_naive"]
 
@@ -31,7 +35,7 @@ class Figures:
     alarms: pd.DataFrame
     orders: pd.DataFrame
     forecasts: pd.DataFrame
-    accuracy: pd.DataFrame
+    freshest: pd.DataFrame  # of the recent forecasts that were scored, the last before each period
 
     @classmethod
     def of(cls, run: Run) -> "Figures":
@@ -46,7 +50,7 @@ class Figures:
             standing_alarms(excerpt, groups.table["unique_id"]),
             listed_orders(excerpt),
             excerpt.table("forecasts", _FORECASTS),
-            excerpt.table("accuracy", _ACCURACY, since=recent[0]),
+            excerpt.table(StoredRecord(run).freshest(), _ACCURACY, since=recent[0]),
         )
 
     @property
@@ -84,9 +88,11 @@ class Figures:
 
     @cached_property
     def sums(self) -> Sums:
-        made = pd.concat([rows[["ds", "origin"]].drop_duplicates() for rows in (self._issued, self.accuracy)])
-        freshest = made[made["ds"] <= self.run.origin].groupby("ds")["origin"].max()
-        return Sums(self.groups, self.future, self.previous_origin, freshest)
+        freshest = self._made[self._made["ds"] <= self.run.origin].groupby("ds")["origin"].max()
+        scored, pending = self._record.freshest(), StoredTable(self._record.pending)
+        # The first release kept the scored ones among the pending too.
+        arrived: list[LongTable] = [scored, pending] if len(self._record.arrived) > 1 else [pending]
+        return Sums(self.groups, self.future, scored, arrived, self._previous, freshest)
 
     def matrix(
         self, table: pd.DataFrame, column: str, periods: pd.DatetimeIndex, sums: np.ndarray | None = None
@@ -124,8 +130,12 @@ class Figures:
         return self.matrix(self.forecasts, "mean", self.future, self.sums.mean)
 
     @cached_property
-    def freshest(self) -> pd.DataFrame:
-        return track_record.freshest(self.accuracy)
+    def earlier(self) -> pd.DataFrame:
+        """The scored forecasts of the latest origins: of EARLIER_FORECASTS or more, if there are so many."""
+        origins = np.unique(self.freshest["origin"])[::-1][EARLIER_FORECASTS - 1 :]
+        first = max([self.past[-RECORD_PERIODS:][0], *map(pd.Timestamp, origins[:1])])
+        scored = self.run.long_table("accuracy").where(origin=(first, None))
+        return self.excerpt.table(scored, ["ds", "origin", "forecast"], since=first)
 
     @cached_property
     def published(self) -> np.ndarray:
@@ -152,20 +162,31 @@ class Figures:
 
     @cached_property
     def previous_origin(self) -> pd.Timestamp | None:
-        # A forecast leaves the issued ones when it meets its sales, so a horizon of 1 leaves none there.
-        origins = pd.concat([self._issued["origin"], self.accuracy["origin"]])
+        origins = joined([self._made[["origin"]], self._record.origins[["origin"]]])["origin"]
         earlier = origins[origins < self.run.origin]
         return earlier.max() if len(earlier) else None
 
     @cached_property
     def previous(self) -> np.ndarray:
         """What was forecast for the future periods before the latest sales came in."""
-        issued = self._issued[self._issued["origin"] == self.previous_origin]
+        issued = joined(
+            [self.excerpt.table(rows, ["ds", "forecast"]) for rows in self._previous] or [self.forecasts[:0]]
+        )
         return self.matrix(issued, "forecast", self.future, self.sums.previous)
 
     @cached_property
-    def _issued(self) -> pd.DataFrame:
-        return self.excerpt.table(ISSUED, ["ds", "origin", "forecast"])
+    def _record(self) -> StoredRecord:
+        return StoredRecord(self.run)
+
+    @cached_property
+    def _previous(self) -> list[StoredTable]:
+        return self._record.made_at(self.previous_origin) if self.previous_origin else []
+
+    @cached_property
+    def _made(self) -> pd.DataFrame:
+        """ds, origin: the pairs among the freshest forecasts and the pending."""
+        pending = self.excerpt.pieces(StoredTable(self._record.pending), ["ds", "origin"])
+        return joined([rows[["ds", "origin"]].drop_duplicates() for rows in chain([self.freshest], pending)])
 
     @cached_property
     def _backtest(self) -> pd.DataFrame:

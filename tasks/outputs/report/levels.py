@@ -67,5 +67,5 @@ def _scores(figures: Figures) -> pd.DataFrame:
     if "group_accuracy" not in figures.run.table_names:
         return table.assign(wape=np.nan, bias=np.nan)
     scores = figures.run.table("group_accuracy", ["basis", *NAMING, "wape", "bias"])
-    basis = "backtest" if figures.accuracy.empty else "published"
+    basis = "backtest" if figures.freshest.empty else "published"
     return table.merge(scores[scores["basis"] == basis], "left", NAMING)

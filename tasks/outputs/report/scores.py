@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from previsa.models.evaluation.track_record import summarise
+from previsa.models.evaluation.track_record import error_terms, measures
 from previsa.models.panel.arrays import ratio
+from previsa.models.panel.intervals import INTERVALS
 from previsa.tasks.outputs.report.figures import Figures
 
 
@@ -34,7 +35,7 @@ class Scores:
     @classmethod
     def latest(cls, figures: Figures) -> "Scores":
         """The last year of published forecasts, or of the backtest until there are any."""
-        scores = cls.backtest(figures) if figures.accuracy.empty else cls.published(figures)
+        scores = cls.backtest(figures) if figures.freshest.empty else cls.published(figures)
         recent = np.arange(len(figures.past)) >= len(figures.past) - figures.year
         return scores.where(recent)
 
@@ -75,6 +76,7 @@ def by_abc(figures: Figures, scores: Scores) -> list[dict[str, object]]:
 
 def by_step(figures: Figures) -> list[dict[str, float]]:
     """The last year's published forecasts, by how far ahead they were made."""
-    recent = figures.accuracy[figures.accuracy["ds"].isin(figures.past[-figures.year :])]
-    measured = ((step, summarise(rows)) for step, rows in recent.groupby("step"))
-    return [{"step": step, **measures} for step, measures in measured if measures]
+    columns, sums = ["step", "y", "forecast", "seasonal_naive", *INTERVALS], []
+    for rows in figures.excerpt.pieces("accuracy", columns, figures.past[-figures.year :][0]):
+        sums.append(pd.DataFrame(error_terms(rows)).groupby(rows["step"].to_numpy()).sum())
+    return measures(pd.concat(sums).groupby(level=0).sum()).reset_index(names="step").to_dict("records")

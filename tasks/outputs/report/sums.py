@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from previsa.models.panel.long_table import LongTable
+from previsa.tasks.outputs.report.excerpt import Source
 from previsa.tasks.outputs.report.groups import Groups
+from previsa.tasks.storage.parquet import StoredTable
 
-ISSUED = "record.issued"
 HEADLINE = -1
 
 
@@ -20,7 +22,9 @@ class Sums:
 
     groups: Groups
     future: pd.DatetimeIndex
-    previous_origin: pd.Timestamp | None
+    scored: LongTable  # the freshest forecasts that met their sales
+    arrived: list[LongTable]  # the same, and those that could not be scored, as in a stock-out
+    earlier: list[StoredTable]  # those of the previous origin, for future periods
     freshest_origins: pd.Series  # by past period, the origin of the last forecast published before it
 
     @cached_property
@@ -51,10 +55,10 @@ class Sums:
 
     @cached_property
     def published(self) -> np.ndarray:
-        """For past periods. The forecast for a stock-out is never scored, so it is still among the issued."""
-        # The first release kept the scored ones there too.
-        names = [ISSUED, "accuracy"] if self.groups.excerpt.has(ISSUED, "mean") else [ISSUED]
-        chunks = (one for name in names for one in self._chunks(name, "mean", "origin", keep=self._freshest))
+        """For past periods."""
+        chunks = (
+            one for rows in self.arrived for one in self._chunks(rows, "mean", "origin", keep=self._freshest)
+        )
         return self._add(chunks, "mean", self.groups.excerpt.past)
 
     @cached_property
@@ -62,7 +66,7 @@ class Sums:
         """The sales that forecasts were scored on, and those forecasts."""
         sold, expected = (
             self._add(
-                self._chunks("accuracy", name, "origin", keep=self._freshest), name, self.groups.excerpt.past
+                self._chunks(self.scored, name, "origin", keep=self._freshest), name, self.groups.excerpt.past
             )
             for name in ("y", "mean")
         )
@@ -72,14 +76,12 @@ class Sums:
         return chunk["origin"].to_numpy() == self.freshest_origins.reindex(chunk["ds"]).to_numpy()
 
     def _previous(self) -> Iterator[pd.DataFrame]:
-        return self._chunks(
-            ISSUED, "mean", "origin", keep=lambda rows: rows["origin"] == self.previous_origin
-        )
+        return (chunk for rows in self.earlier for chunk in self._chunks(rows, "mean"))
 
     def _chunks(
-        self, name: str, *columns: str, keep: Callable[[pd.DataFrame], np.ndarray] | None = None
+        self, source: Source, *columns: str, keep: Callable[[pd.DataFrame], np.ndarray] | None = None
     ) -> Iterator[pd.DataFrame]:
-        for chunk in self.groups.excerpt.chunks(name, ["ds", *columns]):
+        for chunk in self.groups.excerpt.chunks(source, ["ds", *columns]):
             yield chunk[keep(chunk)] if keep else chunk
 
     @cached_property

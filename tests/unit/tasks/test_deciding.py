@@ -57,7 +57,7 @@ def run(plans, panel=None, settings=SETTINGS):
     key = planned.panel.values.tobytes()
     if key not in TOURNAMENTS:
         TOURNAMENTS[key] = hold_tournament(planned.panel, settings, local_runner())
-    accuracy = track_record.score(track_record.nothing_issued(), panel)
+    accuracy = track_record.nothing_scored()
     further, _ = look_ahead.fn(planned, plans, None, None, settings, local_runner())
     final = override.fn(planned, TOURNAMENTS[key], plans, accuracy, settings, further)
     return final.output | decide.fn(planned, TOURNAMENTS[key], final, settings, local_runner())
@@ -196,7 +196,7 @@ def test_other_grains_lengths_and_presets(freq, length, horizon, preset):
 def test_value_added_scores_the_last_forecast_of_each_stage():
     rows = [("A", 1, 100, 60, 80, 80), ("A", 2, 100, 0, 0, 0), ("B", 1, 0, 50, 40, 0)]
     accuracy = pd.DataFrame(rows, columns=["unique_id", "step", "y", "naive", "statistical", "forecast"])
-    found = value_added(accuracy.assign(ds=MARCH)).set_index("scope")
+    found = value_added(track_record.freshest(accuracy.assign(ds=MARCH))).set_index("scope")
     np.testing.assert_allclose(found.loc["all", "wape"], [0.9, 0.6, 0.2])
     np.testing.assert_allclose(found.loc["all", "value_added"], [np.nan, 0.3, 0.4])
     assert found.loc["overridden", "absolute_error"].tolist() == [50, 40, 0]

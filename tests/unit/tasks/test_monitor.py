@@ -34,7 +34,9 @@ def test_what_format_1_published_is_reviewed_to_the_same_numbers(tmp_path):
     with tarfile.open(stored_workspace.FOLDER / "format-1.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     run = Run(tmp_path / "previsa-data" / "runs" / "r0002")
-    tables = monitored(Panel.from_frame(run.table("sales"), run.frequency), run).output.tables
+    monitoring = monitored(Panel.from_frame(run.table("sales"), run.frequency), run)
+    again = Run.write(tmp_path / "again", monitoring.output, {})
+    tables = {name: again.table(name) for name in again.table_names}
     for name in ("accuracy", "signals"):
         stored = run.table(name)
         assert len(stored)
@@ -42,12 +44,14 @@ def test_what_format_1_published_is_reviewed_to_the_same_numbers(tmp_path):
     assert tables["accuracy"]["mean"].equals(tables["accuracy"]["forecast"])
 
 
-def test_each_forecast_is_stored_once_and_survives_a_withdrawal(tmp_path):
+def test_forecasts_survive_a_withdrawal_and_the_return_of_their_sales(tmp_path):
     panel = panel_of(seasonal(3, 30)[0])
-    run = run_on(tmp_path, *(panel.until(period) for period in panel.periods[-3:]))
-    assert (len(run.table("accuracy")), len(run.state("record")["issued"])) == (3 * 3, 3 * 9)
-    withdrawn = monitored(panel.until(panel.periods[-2]), run)
-    assert (len(withdrawn.accuracy), len(withdrawn.pending)) == (3 * 1, 3 * 11)
+    first, second, third = (panel.until(period) for period in panel.periods[-3:])
+    straight = run_on(tmp_path / "straight", first, second, third)
+    withdrawn = run_on(tmp_path / "withdrawn", first, second, third, second)
+    assert (len(straight.table("accuracy")), len(withdrawn.table("accuracy"))) == (3 * 3, 3 * 1)
+    returned = run_on(tmp_path / "returned", first, second, third, second, third)
+    pd.testing.assert_frame_equal(returned.table("accuracy"), straight.table("accuracy"))
 
 
 def test_signals_that_are_no_longer_reviewed_stay_in_the_table(tmp_path, monkeypatch):

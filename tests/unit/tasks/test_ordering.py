@@ -63,7 +63,7 @@ def run(panel=PANEL, previous=None, horizon=12, **files):
     planned = inherit.fn(history, plans)
     horizons = {horizon, *order_horizons(plans.items_by_row(planned.panel), planned.panel).tolist()} - {0}
     held = {steps: tournament_of(planned.panel, steps) for steps in horizons}
-    accuracy = track_record.score(track_record.nothing_issued(), panel)
+    accuracy = track_record.nothing_scored()
     final = override.fn(planned, held[horizon], plans, accuracy, settings, held)
     output = final.output | decide.fn(planned, held[horizon], final, settings, local_runner())
     return SimpleNamespace(

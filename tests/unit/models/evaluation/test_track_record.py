@@ -6,6 +6,7 @@ import pytest
 
 from previsa.models.evaluation import track_record
 from previsa.models.panel import Panel
+from previsa.models.panel.long_table import whole
 from previsa.models.panel.periods import FREQUENCIES, MONTHLY
 
 SALES = pd.DataFrame(
@@ -14,17 +15,18 @@ SALES = pd.DataFrame(
 PANEL = Panel.from_frame(SALES, MONTHLY)
 
 
-def publish(issued, months, value):
+def publish(months, value):
     panel = PANEL.until(PANEL.periods[months - 1])
     columns = dict.fromkeys(["forecast", "statistical", "mean", *track_record.INTERVALS], value)
-    return track_record.issue(
-        issued, pd.DataFrame({"unique_id": "A", "ds": panel.future(2), **columns}), panel
-    )
+    return whole(track_record.baselines(panel, 2)).assign(**columns)
+
+
+def settle(issued, panel=PANEL):
+    return track_record.Actuals(panel).settle(issued)
 
 
 def test_accuracy_sets_each_published_forecast_beside_its_actual():
-    issued = publish(publish(track_record.nothing_issued(), 14, 10.0), 15, 12.0)
-    accuracy = track_record.score(issued, PANEL)
+    accuracy, _ = settle(pd.concat([publish(14, 10.0), publish(15, 12.0)]))
     columns = ["step", "y", "forecast", "naive", "seasonal_naive"]
     assert accuracy[columns].to_numpy().tolist() == [
         [1, 14, 10, 13, 2],
@@ -36,17 +38,17 @@ def test_accuracy_sets_each_published_forecast_beside_its_actual():
 
 
 def test_a_period_short_of_stock_is_not_scored_until_that_is_taken_back():
-    issued = publish(track_record.nothing_issued(), 14, 10.0)
+    issued = publish(14, 10.0)
     available = np.where(np.arange(16) == 14, 0.5, 1)[None]
-    accuracy, pending = track_record.settle(issued, replace(PANEL, available=available))
+    accuracy, pending = settle(issued, replace(PANEL, available=available))
     assert (accuracy["y"].tolist(), pending["step"].tolist()) == ([15], [1])
     record = pd.concat([accuracy.drop(columns="y"), pending])
-    pd.testing.assert_frame_equal(track_record.score(record, PANEL), track_record.score(issued, PANEL))
+    pd.testing.assert_frame_equal(settle(record)[0], settle(issued)[0])
 
 
 def test_a_second_run_from_the_same_origin_replaces_the_first():
-    issued = publish(publish(track_record.nothing_issued(), 14, 10.0), 14, 11.0)
-    assert issued["forecast"].tolist() == [11, 11]
+    _, pending = settle(pd.concat([publish(13, 10.0), publish(14, 11.0)]), PANEL.until(PANEL.periods[13]))
+    assert pending["forecast"].tolist() == [10]
 
 
 @pytest.mark.parametrize("frequency", FREQUENCIES.values(), ids=FREQUENCIES)

@@ -9,10 +9,11 @@ import pytest
 
 from previsa.models.monitoring.groups import memberships
 from previsa.models.monitoring.limits import ErrorModel, limits_by_age
-from previsa.models.monitoring.review import next_state, review
+from previsa.models.monitoring.review import next_state, remembered, review
 from previsa.models.monitoring.signals import SIGNALS
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import average, lagged, ratio
+from previsa.models.panel.long_table import joined, whole
 from previsa.models.panel.origins import Origins
 from previsa.models.panel.panel import Driver
 from previsa.models.panel.periods import DAILY, MONTHLY
@@ -68,13 +69,16 @@ def follow(
     for history in histories:
         panel = history if isinstance(history, Panel) else panel_of(history)
         members = memberships(pd.DataFrame({"unique_id": panel.ids, "family": families}))
-        reviewed = review(panel, members, state, Settings(**settings), values)
+        reviewed, watch = review(panel, members, state, Settings(**settings), values)
         tournament = smooth_exponentially(panel, alpha, demand_class, skew)
         statistical = pd.Series(tournament.point.ravel(), panel.ids.repeat(HORIZON))
         final = np.array([(overrides or {}).get(name, point) for name, point in statistical.items()])
         published = pd.DataFrame({"statistical": statistical, "forecast": final, "mean": final * skew})
         state = next_state(reviewed, tournament, published, panel, members)
-    return reviewed
+        earlier = whole(reviewed.state.expected.where(ds=remembered(panel)))
+        state["expected"] = joined([earlier, state["expected"]])
+    seen = {name: getattr(reviewed, name) for name in ("alarms", "withdrawn", "alarmed", *vars(reviewed))}
+    return SimpleNamespace(**seen, signals=watch.signals(), reviewed_after=watch.start.period)
 
 
 def month_by_month(values):
@@ -311,11 +315,11 @@ def test_closing_old_periods_changes_no_signal_and_bounds_the_state(monkeypatch)
     cheap = pd.DataFrame({"signal": "trigg", "age": np.arange(1, 61), "limit": 1.1})
     monkeypatch.setattr("previsa.models.monitoring.review.limits_by_age", lambda *_: cheap)
     closed = follow(*runs, runs[-1])
-    assert closed.state.expected["ds"].nunique() <= 36 + 60 + 1 + HORIZON
+    assert len(closed.state.expected.periods()) <= 36 + 60 + 1 + HORIZON
     monkeypatch.setattr("previsa.models.monitoring.review.open_periods", lambda _: 1000)
-    whole = follow(*runs, runs[-1])
+    unclosed = follow(*runs, runs[-1])
     assert closed.signals["ds"].nunique() == 36
-    recent = whole.signals[whole.signals["ds"] > closed.reviewed_after].reset_index(drop=True)
+    recent = unclosed.signals[unclosed.signals["ds"] > closed.reviewed_after].reset_index(drop=True)
     pd.testing.assert_frame_equal(closed.signals, recent)
-    pd.testing.assert_frame_equal(closed.alarms, whole.alarms)
+    pd.testing.assert_frame_equal(closed.alarms, unclosed.alarms)
     assert closed.withdrawn.empty
