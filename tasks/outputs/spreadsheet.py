@@ -68,7 +68,8 @@ def add_table(
 def check_rows(name: str, rows: int) -> None:
     if rows >= MOST_ROWS:
         raise SettingsError(
-            f"{name} has {rows:,} rows, and an Excel sheet holds {MOST_ROWS - 1:,} under its header.\n{_INSTEAD}"
+            f"{name} has {rows:,} rows, and an Excel sheet holds {MOST_ROWS - 1:,} under its header.\n"
+            + _INSTEAD
         )
 
 

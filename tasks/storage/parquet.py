@@ -158,7 +158,7 @@ def parquet_writer(
 
         def append(chunk: pa.Table) -> None:
             if not writers:
-                options = _encodings(chunk, is_private) | {"compression": compression}
+                options = _encodings(chunk, compression, is_private)
                 writers.append(stack.enter_context(pq.ParquetWriter(sink, chunk.schema, **options)))
             writers[0].write_table(chunk.cast(writers[0].schema), CHUNK_ROWS)
 
@@ -167,18 +167,22 @@ def parquet_writer(
             append(empty[0])
 
 
-def _encodings(table: pa.Table, is_private: bool) -> dict[str, Any]:
+def _encodings(table: pa.Table, compression: str, is_private: bool) -> dict[str, Any]:
     """A dictionary of numbers that seldom repeat only adds to them."""
-    varied = [
-        field.name
-        for field in table.schema
-        if pa.types.is_floating(field.type) and _seldom_repeats(table[field.name])
-    ]
-    return {
-        "use_dictionary": [name for name in table.column_names if name not in varied],
-        # A number's bytes compress far better apart, but not every reader of a public table knows how.
-        "use_byte_stream_split": varied if is_private else [],
+    # A float's bytes compress better apart, but not every reader of a public table knows how.
+    # Those that know zstd do know differences, which suit line numbers.
+    by_kind = {
+        pa.types.is_floating: "BYTE_STREAM_SPLIT" if is_private else "PLAIN",
+        pa.types.is_integer: "DELTA_BINARY_PACKED" if compression == "zstd" else "PLAIN",
     }
+    varied = {
+        field.name: encoding
+        for field in table.schema
+        for is_kind, encoding in by_kind.items()
+        if is_kind(field.type) and _seldom_repeats(table[field.name])
+    }
+    repeating = [name for name in table.column_names if name not in varied]
+    return {"compression": compression, "use_dictionary": repeating, "column_encoding": varied}
 
 
 def _seldom_repeats(numbers: pa.ChunkedArray) -> bool:
