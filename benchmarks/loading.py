@@ -56,7 +56,7 @@ def with_previsa(path: Path) -> float:
         draft = validate.fn(load_sources.fn([str(path)], ledger, settings), ledger, settings)
         history = build_history.fn(draft, None, settings)
         update_ledger.fn(draft, workspace)
-    return float(history.output.tables["sales"]["y"].sum())
+    return float(sum(sales["y"].sum() for sales in history.output.long_tables["sales"]))
 
 
 def with_pandas(path: Path) -> float:

@@ -1,20 +1,24 @@
 """One run of the pipeline, and a replay of several."""
 
+from collections.abc import Sequence
+
 from previsa.flows.planning import forecast_and_decide
 from previsa.settings import Settings, load_settings
 from previsa.tasks.approve import await_approval
 from previsa.tasks.execution.batches import batch_runner
 from previsa.tasks.execution.flow_runs import pipeline_flow
+from previsa.tasks.execution.garbage import release_memory
 from previsa.tasks.gate import check_output
 from previsa.tasks.ledger import build_history, open_ledger, update_ledger
 from previsa.tasks.log import leave_artifacts, log_to_mlflow, publish_to_sql
 from previsa.tasks.monitor import announce_alarms, monitor
 from previsa.tasks.override import inherit, read_plans
+from previsa.tasks.planning.plans import Plans
 from previsa.tasks.publish import prune, publish
 from previsa.tasks.read import load_sources, split_arrivals
 from previsa.tasks.reading import Load
 from previsa.tasks.reconcile import assign_groups
-from previsa.tasks.storage.ledger import Ledger
+from previsa.tasks.storage.history import History
 from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
 from previsa.tasks.validate import validate
@@ -25,8 +29,7 @@ def forecast_flow(sources: list[str] | None = None, settings: Settings | None = 
     """Loads `sources`, if any, and publishes a run."""
     settings = settings or load_settings()
     with locked_workspace(settings.workspace) as workspace:
-        ledger = open_ledger(workspace)
-        return run_pipeline(load_sources(sources or [], ledger, settings), ledger, workspace, settings)
+        return run_pipeline(sources or [], workspace, settings)
 
 
 @pipeline_flow("previsa-replay")
@@ -38,18 +41,18 @@ def replay_flow(source: str, last: int, settings: Settings | None = None) -> Run
         loads = load_sources([source], ledger, settings)
         validate(loads, ledger, settings, settings.driver_file)
         for arrival in split_arrivals(loads, last, ledger, settings):
-            run = run_pipeline(arrival, open_ledger(workspace), workspace, settings)
+            run = run_pipeline([], workspace, settings, arrival)
         return run
 
 
-def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settings: Settings) -> Run:
+def run_pipeline(
+    sources: Sequence[str], workspace: Workspace, settings: Settings, read: Sequence[Load] = ()
+) -> Run:
+    """`read` are loads that were read before."""
     previous = workspace.current()
-    draft = validate(loads, ledger, settings, settings.driver_file)
-    history = build_history(draft, previous, settings)
-    plans = read_plans(history, previous, settings)
-    history, planned = assign_groups(history, inherit(history, plans), plans, settings)
-    update_ledger(draft, workspace)
-    monitoring = monitor(history, previous, settings, plans.items)
+    history, planned, plans = _take_in(sources, read, previous, workspace, settings)
+    release_memory()
+    monitoring = monitor(history, previous, settings, plans.items, workspace.checkpoints)
     with batch_runner(workspace, settings) as run_batches:
         output = forecast_and_decide(planned, plans, monitoring, previous, settings, run_batches)
     output = check_output(history.output | monitoring.output | output, history.panel, settings)
@@ -62,3 +65,22 @@ def run_pipeline(loads: list[Load], ledger: Ledger, workspace: Workspace, settin
         publish_to_sql(run, workspace, settings)
     prune(workspace, settings)
     return run
+
+
+def _take_in(
+    sources: Sequence[str],
+    read: Sequence[Load],
+    previous: Run | None,
+    workspace: Workspace,
+    settings: Settings,
+) -> tuple[History, History, Plans]:
+    """The steps up to storing the loads. Those, and the ledger, are let go when it returns."""
+    ledger = open_ledger(workspace)
+    draft = validate(
+        [*read, *load_sources(sources, ledger, settings)], ledger, settings, settings.driver_file
+    )
+    history = build_history(draft, previous, settings)
+    plans = read_plans(history, previous, settings)
+    history, planned = assign_groups(history, inherit(history, plans), plans, settings)
+    update_ledger(draft, workspace)
+    return history, planned, plans

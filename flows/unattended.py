@@ -4,7 +4,6 @@ from previsa.console import log
 from previsa.flows.forecast import run_pipeline
 from previsa.settings import load_settings
 from previsa.tasks.execution.flow_runs import pipeline_flow
-from previsa.tasks.ledger import open_ledger
 from previsa.tasks.outputs.summary import show_run
 from previsa.tasks.serving.arrivals import load_inbox, pull_sources
 from previsa.tasks.serving.unattended_run import (
@@ -35,7 +34,7 @@ def unattended_flow(only_if_new: bool = False) -> None:
             refusals = load_inbox(workspace, settings) + pull_sources(workspace, settings)
             if workspace.is_pending("run"):
                 with no_retry_if_refused(workspace):
-                    run = run_pipeline([], open_ledger(workspace), workspace, settings)
+                    run = run_pipeline([], workspace, settings)
                 show_run(run, log.info)
             else:
                 catch_up(workspace, settings)

@@ -24,7 +24,7 @@ def open_ledger(workspace: Workspace) -> Ledger:
 
 @step("Build history")
 def build_history(draft: Draft, previous: Run | None, settings: Settings) -> History:
-    if not draft.ledger.standing or draft.ledger.sales.empty:
+    if not draft.ledger.standing or draft.ledger.closed_periods.empty:
         raise SettingsError(f"{settings.workspace} holds no sales yet. Give a file: `previsa run sales.csv`.")
     refuse_unknown_drivers(draft)
     reported = len(previous.table("loads")) if previous else 0

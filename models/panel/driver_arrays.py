@@ -1,6 +1,6 @@
 """Turns rows of driver values into a panel's `drivers` and `available`, for a run and a notebook alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,11 +62,18 @@ def build_availability(panel: Panel, tables: Sequence[DriverRows], name: str) ->
 
 def share_with_rows(panel: Panel, ids: pd.Series, periods: pd.Series, days: np.ndarray | int) -> np.ndarray:
     """(series, time): the days that a series' rows cover in a period, over the most that any series' do."""
-    rows = pd.Index(panel.ids).get_indexer(ids)
-    columns = panel.periods.get_indexer(periods)
-    inside = (rows >= 0) & (columns >= 0)
-    covered = np.zeros(panel.values.shape, np.float32)
-    np.add.at(covered, (rows[inside], columns[inside]), np.broadcast_to(days, len(rows))[inside])
+    return share_in_chunks(panel, [(ids, periods, days)])
+
+
+def share_in_chunks(
+    panel: Panel, chunks: Iterable[tuple[pd.Series, pd.Series, np.ndarray | int]]
+) -> np.ndarray:
+    """As `share_with_rows`, from its arguments for some of the rows at a time."""
+    known, covered = pd.Index(panel.ids), np.zeros(panel.values.shape, np.float32)
+    for ids, periods, days in chunks:
+        rows, columns = known.get_indexer(ids), panel.periods.get_indexer(periods)
+        inside = (rows >= 0) & (columns >= 0)
+        np.add.at(covered, (rows[inside], columns[inside]), np.broadcast_to(days, len(rows))[inside])
     return covered / np.maximum(covered.max(axis=0), 1)
 
 

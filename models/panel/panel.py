@@ -46,9 +46,18 @@ class Panel:
         columns = frequency.distance(first, sales["ds"])
         values = np.full((len(ids), columns.max() + 1), np.nan)
         values[rows, columns] = sales["y"].to_numpy(float)
-        launched = np.logical_or.accumulate(~np.isnan(values), axis=1)
-        values[launched & np.isnan(values)] = 0.0
-        return cls(np.asarray(ids, object), frequency.periods(first, values.shape[1]), values, frequency)
+        return cls.from_matrix(
+            np.asarray(ids, object), frequency.periods(first, values.shape[1]), values, frequency
+        )
+
+    @classmethod
+    def from_matrix(
+        cls, ids: np.ndarray, periods: pd.DatetimeIndex, values: np.ndarray, frequency: Frequency
+    ) -> "Panel":
+        """From values that are NaN wherever there was no row."""
+        absent = np.isnan(values)
+        launched = np.logical_or.accumulate(~absent, axis=1)
+        return cls(ids, periods, np.where(launched & absent, 0.0, values), frequency)
 
     def to_frame(self) -> pd.DataFrame:
         rows, columns = np.nonzero(~np.isnan(self.values))

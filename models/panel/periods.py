@@ -98,14 +98,16 @@ def _names_months(days: pd.DatetimeIndex, share: np.ndarray, months: int) -> boo
 
 def period_starts(dates: pd.Series, frequency: Frequency, weekday: int = 0) -> pd.Series:
     """The first day of the period of each date. Weeks start on `weekday`, Monday being 0."""
-    days = dates.to_numpy().astype("datetime64[D]")
+    # Dates repeat, and NumPy's calendar is slow.
+    codes, distinct = pd.factorize(dates.to_numpy(), use_na_sentinel=False, size_hint=1024)
+    days = distinct.astype("datetime64[D]")
     if frequency.months:
         months = days.astype("datetime64[M]")
         starts = months - months.astype(int) % frequency.months
     else:
         # Day 0, the first of January 1970, was a Thursday.
         starts = days - (days.astype(int) + 3 - weekday) % frequency.days
-    return pd.Series(starts.astype("datetime64[ns]"), dates.index)
+    return pd.Series(starts.astype("datetime64[ns]")[codes], dates.index)
 
 
 def period_end(start: pd.Timestamp, frequency: Frequency) -> pd.Timestamp:
@@ -113,7 +115,8 @@ def period_end(start: pd.Timestamp, frequency: Frequency) -> pd.Timestamp:
 
 
 def usual_weekday(dates: pd.Series) -> int:
-    return int(dates.dt.weekday.mode().iloc[0])
+    rows = dates.value_counts()
+    return int(np.bincount(rows.index.weekday, rows).argmax())
 
 
 def is_finer(grain: Frequency, other: Frequency) -> bool:

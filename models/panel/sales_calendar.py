@@ -13,10 +13,11 @@ _LATE_START = 0.1  # of a period
 
 
 class SalesCalendar:
-    """The days on which anything was sold. `dates` has one entry a row of sales."""
+    """The days on which anything was sold."""
 
-    def __init__(self, dates: pd.Series) -> None:
-        rows = dates.value_counts().sort_index()
+    def __init__(self, dates: pd.Series, rows: pd.Series | None = None) -> None:
+        """Each of `dates` stands for one row of sales, or for as many as `rows` says."""
+        rows = dates.value_counts().sort_index() if rows is None else rows.groupby(dates).sum()
         self.days = pd.DatetimeIndex(rows.index)
         shares = np.bincount(self.days.weekday, rows.to_numpy() / rows.sum(), 7)
         known = (self.days[-1] - self.days[0]).days >= _LEAST_DAYS and len(self.days) >= _LEAST_DAYS / 2

@@ -37,6 +37,6 @@ def execute(arguments: argparse.Namespace) -> None:
     log_history(history)
     for warning in history.output.warnings:
         log.warning("%s", warning)
-    sales = escape_formulas(history.output.tables["sales"])
-    text = sales.to_csv(index=False, float_format="%.15g", date_format="%Y-%m-%d", lineterminator="\n")
-    sys.stdout.buffer.write(text.encode())
+    style = {"index": False, "float_format": "%.15g", "date_format": "%Y-%m-%d", "lineterminator": "\n"}
+    for number, sales in enumerate(history.output.long_tables["sales"]):
+        sys.stdout.buffer.write(escape_formulas(sales).to_csv(header=number == 0, **style).encode())

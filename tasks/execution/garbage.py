@@ -1,7 +1,11 @@
-"""Tunes Python's garbage collector in the processes that are Previsa's own."""
+"""Tunes Python's garbage collector in the processes that are Previsa's own, and gives memory back."""
 
 import atexit
+import ctypes
 import gc
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 def collect_rarely() -> None:
@@ -9,3 +13,24 @@ def collect_rarely() -> None:
     gc.set_threshold(100_000)
     atexit.unregister(gc.freeze)
     atexit.register(gc.freeze)  # spares one more scan at exit
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """What is made inside lasts, so no later collection looks at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def release_memory() -> None:
+    """Of all that is no longer used: cycles hold some, and Arrow and glibc keep what was freed."""
+    import pyarrow as pa
+
+    gc.collect()
+    pa.default_memory_pool().release_unused()
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)

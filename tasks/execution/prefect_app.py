@@ -6,6 +6,7 @@ import sys
 from typing import Any
 from urllib.parse import urlsplit
 
+from previsa.tasks.execution.garbage import importing
 from previsa.tasks.execution.servers import is_loopback
 
 
@@ -30,10 +31,11 @@ def only_for_this_machine(app: Any) -> Any:
 
 
 def main() -> None:
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with importing():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral="temporary" in sys.argv[2:], final=True)
+        app = create_app(ephemeral="temporary" in sys.argv[2:], final=True)
     guarded = app if os.environ.get("PREFECT_SERVER_API_AUTH_STRING") else only_for_this_machine(app)
     config = uvicorn.Config(guarded, log_level="warning", lifespan="on", timeout_graceful_shutdown=2)
     uvicorn.Server(config).run([socket.socket(fileno=int(sys.argv[1]))])

@@ -17,7 +17,7 @@ from previsa.errors import SettingsError
 from previsa.redaction import redact
 from previsa.settings import Settings
 from previsa.tasks.execution import servers
-from previsa.tasks.execution.garbage import collect_rarely
+from previsa.tasks.execution.garbage import collect_rarely, importing
 from previsa.tasks.execution.prefect_profile import adopt_profile
 from previsa.tasks.execution.preflight import check_before_starting
 from previsa.tasks.execution.telemetry import turn_off_telemetry
@@ -137,8 +137,9 @@ def _temporary_server(workspace: Workspace) -> Iterator[None]:
     _temporary_apis.add(url)
     try:
         # The run needs these anyway, and another core is starting the server.
-        for library in ("prefect.flow_engine", "great_expectations", "mlflow"):
-            import_module(library)
+        with importing():
+            for library in ("prefect.flow_engine", "great_expectations", "mlflow"):
+                import_module(library)
         servers.wait_for_prefect(server, workspace, url)
         with connected(url, login):
             from prefect.client.orchestration import get_client

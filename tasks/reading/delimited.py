@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
@@ -16,6 +17,7 @@ import pyarrow.csv as arrow_csv
 from previsa.errors import DataError
 from previsa.escaping import unescape_formula
 from previsa.tasks.reading import limits
+from previsa.tasks.reading.coded_text import coded_if_repeating
 from previsa.tasks.reading.encoding import find_encoding
 from previsa.tasks.reading.grid import Grid, arrow_reader, check_size, text_frame, tidy, transpose
 from previsa.tasks.reading.header import HEADER_SEARCH_ROWS, known_headings
@@ -73,8 +75,8 @@ def _split_lines(lines: list[str], separator: str) -> list[list[str]]:
 
 def _split(
     name: str, text: io.TextIOWrapper, separator: str, strict: bool
-) -> tuple[list[pa.ChunkedArray], np.ndarray, np.ndarray]:
-    """The columns, and each row's line number and count of fields."""
+) -> tuple[Iterator[list[pa.Array]], np.ndarray, np.ndarray]:
+    """Each column's blocks, and each row's line number and count of fields."""
     blocks, lines, widths = [], [np.zeros(0, np.int32)], [np.zeros(0, np.int32)]
     done = width = 0
     while chunk := text.read(_BLOCK_LETTERS) + text.readline():
@@ -94,14 +96,16 @@ def _split(
         widths.append(block.widths)
         done, width = done + int(block.heights.sum()), max(width, len(block.columns))
         check_size(name, done, width)
-        blocks.append([_unprotect(tidy(column)) for column in block.columns])
-    columns = [
-        pa.chunked_array(
-            block[number] if number < len(block) else pa.repeat(pa.scalar("", pa.large_string()), len(size))
+        blocks.append([coded_if_repeating(column, _as_meant) for column in block.columns])
+    blank = pa.scalar("", pa.large_string())
+    # A column's blocks are let go as soon as they are joined.
+    columns = (
+        [
+            block.pop(0) if block else pa.repeat(blank, len(size))
             for block, size in zip(blocks, widths[1:], strict=True)
-        )
-        for number in range(width)
-    ]
+        ]
+        for _ in range(width)
+    )
     return columns, np.concatenate(lines), np.concatenate(widths)
 
 
@@ -159,6 +163,10 @@ def _open_quote(name: str, text: io.TextIOWrapper, separator: str) -> DataError:
     return DataError(
         f"{name}, line {line}: {problem}a quote is opened and not closed. The file is cut off or damaged."
     )
+
+
+def _as_meant(column: pa.Array) -> pa.Array:
+    return _unprotect(tidy(column))
 
 
 def _unprotect(column: pa.Array) -> pa.Array:

@@ -1,7 +1,7 @@
 """Tells a file's format from its first bytes, whatever its name, and turns it into grids."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from previsa.console import log
 from previsa.errors import DataError
 from previsa.tasks.reading.archives import ZIP, check_unpacked, refusing_damage
+from previsa.tasks.reading.coded_text import coded_if_repeating
 from previsa.tasks.reading.delimited import read_delimited
 from previsa.tasks.reading.encoding import declared_encoding, find_encoding
 from previsa.tasks.reading.grid import Grid, arrow_reader, check_size, spell, text_frame, tidy
+from previsa.tasks.reading.limits import MANY_BYTES
 from previsa.tasks.reading.markup import read_markup
 from previsa.tasks.reading.records import read_records
 from previsa.tasks.reading.workbook import read_other_workbook, read_workbook
 
+_BLOCK_ROWS = 500_000
+# Arrow can find the distinct values of these before they are spelled, which is quicker.
+_CODED_AS_STORED = (pa.types.is_string, pa.types.is_large_string, pa.types.is_integer, pa.types.is_temporal)
 _UNSUPPORTED = {
     b"%PDF": "a PDF",
     b"SQLite format": "a SQLite database, which is read as sqlite:///FILE with --query",
@@ -28,6 +34,8 @@ _UNSUPPORTED = {
 
 
 def read_grids(name: str, data: bytes, encoding: str | None) -> list[Grid]:
+    if len(data) >= MANY_BYTES:
+        log.info("Reading %s (%.0f MB)", name, len(data) / 1e6)
     for start, read in FORMATS.items():
         if data.startswith(start):
             with refusing_damage(name):
@@ -53,16 +61,23 @@ def _read_parquet(name: str, data: bytes) -> list[Grid]:
     check_unpacked(name, sum(group.total_byte_size for group in groups))
     check_size(name, file.metadata.num_rows, file.metadata.num_columns)
     fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-    lines = np.arange(1, file.metadata.num_rows + 1)
-    columns = [
-        _as_text(file.read([field.name], use_threads=False).column(0).combine_chunks()) for field in fields
-    ]
+    lines = np.arange(1, file.metadata.num_rows + 1, dtype=np.int32)
+    columns = (list(_text_blocks(file, field.name)) for field in fields)
     numeric = {
         number: pd.Series(True, lines)
         for number, field in enumerate(fields)
         if pa.types.is_floating(field.type) or pa.types.is_decimal(field.type)
     }
     return [Grid(name, text_frame(columns, lines), numeric, [field.name for field in fields])]
+
+
+def _text_blocks(file: pq.ParquetFile, name: str) -> Iterator[pa.Array]:
+    for batch in file.iter_batches(_BLOCK_ROWS, columns=[name], use_threads=False):
+        block = batch.column(0)
+        if any(is_simple(block.type) for is_simple in _CODED_AS_STORED):
+            yield coded_if_repeating(block, _as_text)
+        else:
+            yield coded_if_repeating(_as_text(block), lambda text: text)
 
 
 def _as_text(column: pa.Array) -> pa.Array:

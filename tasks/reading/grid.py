@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from previsa.tasks.reading import limits
+from previsa.tasks.reading.coded_text import CodedText, coded_if_repeating, text_column
 
 TEXT = pd.StringDtype("pyarrow")
 
@@ -51,18 +52,22 @@ def tidy(text: pa.Array) -> pa.Array:
     return pc.utf8_trim(text, " \t\r\n\x00\x1a\x0c")
 
 
-def text_frame(columns: Sequence[pa.Array | pa.ChunkedArray], lines: np.ndarray) -> pd.DataFrame:
-    arrays = {number: pd.arrays.ArrowStringArray(column) for number, column in enumerate(columns)}
+def text_frame(columns: Iterable[Sequence[pa.Array]], lines: np.ndarray) -> pd.DataFrame:
+    """From the blocks of each column."""
+    arrays = dict(enumerate(map(text_column, columns)))
     return pd.DataFrame(arrays, index=pd.Index(lines), copy=False)
 
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Series]:
     """Each cell's place among the column's distinct values, and those values. Work is done on the latter."""
-    codes, values = pd.factorize(column.array)
-    return codes.astype(np.int32), pd.Series(values)
+    cells = column.array
+    codes, values = cells.distinct() if isinstance(cells, CodedText) else pd.factorize(cells)
+    return codes.astype(np.int32, copy=False), pd.Series(values)
 
 
 def compact(column: pd.Series) -> pd.Series:
+    if isinstance(column.array, CodedText):
+        return column
     cells = column.array.__arrow_array__().combine_chunks()
     return pd.Series(pd.arrays.ArrowStringArray(cells), column.index)
 
@@ -110,7 +115,7 @@ def grid_of_values(name: str, rows: Iterable[Sequence[object]], header: list[str
         return Grid(name, pd.DataFrame(), header=header)
     texts, numeric = (pa.concat_arrays(part) for part in parts)
     lines = np.arange(1, len(texts) + 1)
-    cells = text_frame([tidy(column) for column in transpose(texts, width)], lines)
+    cells = text_frame(([coded_if_repeating(column, tidy)] for column in transpose(texts, width)), lines)
     flags = [column.fill_null(False).to_numpy(zero_copy_only=False) for column in transpose(numeric, width)]
     return Grid(name, cells, {number: pd.Series(flag, lines) for number, flag in enumerate(flags)}, header)
 

@@ -11,6 +11,9 @@ SPAN_YEARS = 100
 GAP_YEARS = 3
 SERIES_PERIODS = 200_000_000
 
+# No limits: from these sizes on the work takes seconds, and the log says that it has begun.
+MANY_BYTES, MANY_ROWS = 5_000_000, 1_000_000
+
 
 def check_limit(name: str, found: int, limit: int, what: str) -> None:
     if found > limit:

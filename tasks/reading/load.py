@@ -3,11 +3,13 @@
 import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from previsa.models.panel.periods import DAILY, DAY, Frequency, period_end
+from previsa.models.panel.series_ranges import by_series, rejoined
 from previsa.models.panel.sums import sum_exactly
 from previsa.tasks.reading.clocks import times_of_day
 from previsa.tasks.reading.table import Table
@@ -86,10 +88,10 @@ class Load:
     def totals(self) -> pd.DataFrame:
         """unique_id, date, y and the first line: one row a series and source date, sorted."""
         columns = {"unique_id": self.rows["unique_id"], "date": self.rows["ds"], "y": self.rows["y"]}
-        rows = pd.DataFrame(columns | {"line": self.table.lines.astype(np.int32)}, copy=False)
-        return sum_exactly(rows, ["unique_id", "date"])
+        rows = pd.DataFrame(columns | {"line": self.table.lines.astype(np.int32, copy=False)}, copy=False)
+        return rejoined(sum_exactly(part, ["unique_id", "date"]) for part in by_series(rows))
 
-    @property
+    @cached_property
     def first(self) -> pd.Timestamp:
         return self.rows["ds"].min()
 
@@ -98,8 +100,12 @@ class Load:
         """The last day that is covered in full. Today's sales are still coming in."""
         if self.through is not None and self.grain == DAILY:
             return self.through
-        last = period_end(self.rows["ds"].max(), self.grain)
+        last = period_end(self._last_date, self.grain)
         return last if self.through is not None else min(last, today() - DAY)
+
+    @cached_property
+    def _last_date(self) -> pd.Timestamp:
+        return self.rows["ds"].max()
 
     @cached_property
     def fingerprint(self) -> str:
@@ -107,7 +113,8 @@ class Load:
         digest = hashlib.sha256(
             f"{self.grain.name} {self.last} {self.grain == DAILY and self.through}".encode()
         )
-        for frame in (self.totals[["unique_id", "date", "y"]], self.attributes.sort_index(axis=1)):
+        sales = (part[["unique_id", "date", "y"]] for part in by_series(self.totals))
+        for frame in chain(sales, [self.attributes.sort_index(axis=1)]):
             digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
         return digest.hexdigest()
 

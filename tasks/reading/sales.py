@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from previsa.console import log
+from previsa.console import counted, log
 from previsa.errors import DataError
 from previsa.models.panel.periods import (
     DAILY,
@@ -27,6 +27,7 @@ from previsa.tasks.reading.filters import conditions, wanted_rows
 from previsa.tasks.reading.findings import Finding, NoSalesError
 from previsa.tasks.reading.grid import compact, sample
 from previsa.tasks.reading.keys import find_keys, name_series
+from previsa.tasks.reading.limits import MANY_ROWS
 from previsa.tasks.reading.load import Habits, Layout, Load, today
 from previsa.tasks.reading.meaning import in_single_units, only_sales, without_void
 from previsa.tasks.reading.numbers import MISSING, Numbers, parse_numbers
@@ -45,6 +46,8 @@ def read_source(source: str, settings: ReadSettings, habits: Habits) -> list[Loa
     refusals: list[str] = []
     passed: list[str] = []
     for grids in open_source(source, settings):
+        if (rows := sum(len(grid.cells) for grid in grids)) >= MANY_ROWS:
+            log.info("Interpreting %s of %s", counted(rows, "row"), grids[0].name)
         try:
             sheets = []
             for table, layout in find_sales(grids, settings, habits):

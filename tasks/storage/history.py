@@ -1,22 +1,25 @@
 """The sales history that a run works on."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from previsa.console import counted, log
 from previsa.models.panel import Panel
 from previsa.models.panel.driver_arrays import (
     build_availability,
     build_drivers,
-    share_with_rows,
+    share_in_chunks,
     with_availability,
 )
+from previsa.models.panel.long_table import LongTable
 from previsa.models.panel.periods import DAILY, period_starts
+from previsa.models.panel.series_ranges import series_ranges
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.entries import DriverEntry, Entry, load_id
 from previsa.tasks.storage.output import Output
@@ -30,7 +33,7 @@ class History:
     # One row a series, in the panel's order: unique_id, then the key and attribute columns, as text.
     attributes: pd.DataFrame
     keys: list[str]
-    output: Output  # the `sales` table, and what validation found
+    output: Output  # the long tables `sales` and `lineage`, the loads, and what validation found
     # The ids of the `sales` table. They stay when the panel is replaced by one with new products.
     sold: Sequence[str] = ()
 
@@ -40,12 +43,13 @@ class History:
 
     @property
     def fingerprint(self) -> str:
-        panel = self.panel
-        digest = hashlib.sha256(
-            pd.util.hash_pandas_object(panel.to_frame(), index=False).to_numpy().tobytes()
-        )
-        for values in (panel.available, *(driver.values for driver in panel.drivers)):
-            digest.update(b"" if values is None else np.nan_to_num(values, nan=-np.inf).tobytes())
+        panel, digest = self.panel, hashlib.sha256()
+        for _, part in _ranges(panel):
+            digest.update(pd.util.hash_pandas_object(part.to_frame(), index=False).to_numpy().tobytes())
+        available = [] if panel.available is None else [panel.available]
+        for values in (*available, *(driver.values for driver in panel.drivers)):
+            for rows in _row_ranges(values):
+                digest.update(np.nan_to_num(values[rows], nan=-np.inf).tobytes())
         return digest.hexdigest()
 
     def with_keys(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -75,24 +79,23 @@ def history_of(ledger: Ledger, reported_loads: int = 0, horizon: int = 0) -> His
         *(entry for entry in ledger.driver_entries if entry.number > reported_loads),
     ]
     warnings = [f"{e.source}: {found.brief}" for e in entries for found in e.findings if found.count]
-    tables = {
-        "sales": panel.to_frame(),
-        "validation": _validation_table(entries),
-        "loads": loads_table(ledger),
-        "lineage": ledger.lineage.astype({"unique_id": object}).assign(
-            load=lambda rows: rows["load"].map(
-                {entry.number: load_id(entry.number) for entry in ledger.entries}
-            )
-        ),
+    # A net return is forecast from as zero, and published as it is.
+    returns = csr_array(np.where(panel.values < 0, panel.values, 0))
+    np.maximum(panel.values, 0, out=panel.values)
+    tables = {"validation": _validation_table(entries), "loads": loads_table(ledger)}
+    long_tables = {
+        "sales": LongTable(partial(_sales_table, panel, returns)),
+        "lineage": LongTable(partial(map, _as_published, ledger.lineage)),
     }
     metrics = {"loads": float(len(ledger.standing)), "validation_warnings": float(len(warnings))}
+    warnings = _held_back(ledger) + _without_values(ledger) + warnings
     return History(
-        replace(panel, values=np.maximum(panel.values, 0)),
+        panel,
         attributes.reset_index(),
         [key for key in ledger.habits.keys if key in attributes]
         if len(ledger.habits.keys) > 1
         else ledger.habits.keys,
-        Output(tables, metrics=metrics, warnings=_held_back(ledger) + _without_values(ledger) + warnings),
+        Output(tables, metrics=metrics, warnings=warnings, long_tables=long_tables),
     )
 
 
@@ -108,12 +111,30 @@ def log_history(history: History) -> None:
     )
 
 
+def _row_ranges(values: np.ndarray) -> list[slice]:
+    return series_ranges(np.full(len(values), values.shape[1]))
+
+
+def _ranges(panel: Panel) -> Iterator[tuple[slice, Panel]]:
+    """Of the sales alone."""
+    for rows in _row_ranges(panel.values):
+        yield rows, Panel(panel.ids[rows], panel.periods, panel.values[rows], panel.frequency)
+
+
+def _sales_table(panel: Panel, returns: csr_array) -> Iterator[pd.DataFrame]:
+    for rows, part in _ranges(panel):
+        yield replace(part, values=part.values + returns[rows].toarray()).to_frame()
+
+
+def _as_published(lineage: pd.DataFrame) -> pd.DataFrame:
+    names = {number: load_id(number) for number in lineage["load"].unique()}
+    return lineage.astype({"unique_id": object}).assign(load=lineage["load"].map(names))
+
+
 def _panel(ledger: Ledger) -> Panel:
     """Up to the last closed period, though nothing may have been sold in it."""
-    sales, last = ledger.sales, ledger.closed[1]
-    if sales["ds"].max() < last:
-        sales = pd.concat([sales, sales[:1].assign(ds=last, y=0.0)])
-    panel = Panel.from_frame(sales, ledger.frequency)
+    sales = ledger.sales
+    panel = Panel.from_matrix(sales.index.to_numpy(), sales.columns, sales.to_numpy(), ledger.frequency)
     attributes = ledger.attributes.set_index("unique_id").reindex(panel.ids).fillna("")
     panel = replace(panel, attributes={name: labels.to_numpy(object) for name, labels in attributes.items()})
     named, shares = ledger.named, []
@@ -122,16 +143,18 @@ def _panel(ledger: Ledger) -> Panel:
     if named.missing_rows == "unknown":
         # Invoices have no line for a day without a sale, so only daily totals show a missing day.
         by_day = all(entry.grain == DAILY.name and not entry.itemised for entry in ledger.standing)
-        rows = ledger.rows if by_day else ledger.sales.rename(columns={"ds": "date"})
-        periods = period_starts(rows["date"], ledger.frequency, ledger.weekday)
-        shares.append(share_with_rows(panel, rows["unique_id"], periods, 1))
+        days = (
+            (rows["unique_id"], period_starts(rows["date"], ledger.frequency, ledger.weekday), 1)
+            for rows in ledger.rows
+        )
+        shares.append(share_in_chunks(panel, days) if by_day else sales.notna().to_numpy(np.float32))
     return with_availability(panel, shares)
 
 
 def unavailable(ledger: Ledger) -> pd.DataFrame:
     """unique_id, ds, available: the closed periods in which an item could not be sold throughout."""
     told = ledger.named.available or ledger.named.missing_rows == "unknown"
-    if not told or ledger.sales.empty or (panel := _panel(ledger)).available is None:
+    if not told or ledger.closed_periods.empty or (panel := _panel(ledger)).available is None:
         empty = pd.DataFrame(columns=["unique_id", "ds", "available"])
         return empty.astype({"ds": "datetime64[ns]", "available": float})
     rows, columns = np.nonzero(panel.available < 1)
@@ -179,11 +202,11 @@ def _without_values(ledger: Ledger) -> list[str]:
 
 def _held_back(ledger: Ledger) -> list[str]:
     frequency, last = ledger.frequency, ledger.closed[1]
-    if ledger.lineage["ds"].max() <= last:
+    if ledger.periods[-1] <= last:
         return []
     return [
         f"{frequency.label(frequency.shift(last, 1))} is held back as still in progress: its sales reach "
-        f"{max(ledger.last_day, ledger.rows['date'].max()):%Y-%m-%d}. A later load completes it. "
+        f"{max(ledger.last_day, ledger.dates[-1]):%Y-%m-%d}. A later load completes it. "
         "If it is complete, load it again with --through "
         f"{frequency.shift(last, 2) - pd.Timedelta(days=1):%Y-%m-%d}."
     ]

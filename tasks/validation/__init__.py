@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from previsa.console import counted, log
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Load
 from previsa.tasks.reading.findings import Finding, refuse_errors
+from previsa.tasks.reading.limits import MANY_ROWS
 from previsa.tasks.storage import history
 from previsa.tasks.storage.ledger import Ledger
 from previsa.tasks.storage.ledger.posting import Draft, post_loads
@@ -25,6 +27,9 @@ def validate_loads(
     loads: Sequence[Load], ledger: Ledger, settings: ReadSettings, unavailable: Outages = history.unavailable
 ) -> Draft:
     """The ledger with the loads, and what was found about them. Raises DataError if any of it is an error."""
+    rows = sum(len(load.rows) for load in loads)
+    if loads and rows + ledger.rows.count >= MANY_ROWS:
+        log.info("Checking %s, beside %s stored", counted(rows, "row"), f"{ledger.rows.count:,}")
     found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
     failed = {finding.check for findings in found for finding in findings if finding.refuses}
     if failed & _BASIC:

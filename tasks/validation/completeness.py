@@ -22,7 +22,7 @@ _MISSED_DAYS, _LONG_SILENCE = 3, 7
 def check_extent(after: Ledger, load: Load) -> Finding | None:
     """An error if the history has no period, or is too large to work on."""
     frequency = after.frequency
-    if after.sales.empty:
+    if after.closed_periods.empty:
         summary = (
             f"its sales, {load.first:%Y-%m-%d} to {load.last:%Y-%m-%d}, cover no complete {frequency.noun}. "
             "Load a longer history, say with --through DATE that the last is complete, "
@@ -59,17 +59,15 @@ def check_periods(
     yield Finding("missing_periods", severity, len(missing), summary, examples)
     if not len(missing) and frequency != DAILY:
         yield from _missing_days(before, after, severity, unavailable)
-    if first > after.lineage["ds"].min() and not (before.standing and before.closed[0] == first):
+    if first > after.periods[0] and not (before.standing and before.closed[0] == first):
         label = frequency.label(frequency.shift(first, -1))
-        summary = (
-            f"the sales begin on {after.rows['date'].min():%Y-%m-%d}, well into {label}, which was left out."
-        )
+        summary = f"the sales begin on {after.dates[0]:%Y-%m-%d}, well into {label}, which was left out."
         yield Finding("late_start", "warning", 1, summary)
 
 
 def _gap_advice(load: Load, missing: pd.DatetimeIndex) -> str:
     """--accept-gaps would store zeros between totals that are of longer periods than they seem."""
-    dates = pd.Series(np.unique(load.rows["ds"].dropna()))
+    dates = pd.Series(np.sort(load.rows["ds"].dropna().unique()))
     steps, noun = set(load.grain.distance(dates[:-1], dates[1:])), load.grain.noun
     if load.grain != DAILY and len(dates) > 2 and min(steps) > 1 and len(steps) <= 2:
         return (
@@ -82,7 +80,7 @@ def _gap_advice(load: Load, missing: pd.DatetimeIndex) -> str:
 
 
 def _beyond_limits(ledger: Ledger, load: Load) -> Finding | None:
-    periods = pd.DatetimeIndex([*np.unique(ledger.lineage["ds"]), ledger.last_day]).sort_values()
+    periods = pd.DatetimeIndex([*ledger.periods, ledger.last_day]).sort_values()
     steps = np.diff(periods) / DAY / 365.25
     if len(steps) and steps.max() > limits.GAP_YEARS:
         start, end = periods[steps.argmax()], periods[steps.argmax() + 1]
@@ -117,12 +115,12 @@ def _strays(load: Load, start: pd.Timestamp, end: pd.Timestamp, summary: str) ->
 def _missing(ledger: Ledger, frequency: Frequency) -> pd.DatetimeIndex:
     first, last = ledger.closed
     if frequency != ledger.frequency and all(entry.grain == frequency.name for entry in ledger.standing):
-        dates = pd.DatetimeIndex(ledger.rows["date"].unique())
+        dates = ledger.dates
         periods = frequency.periods(dates.min(), int(frequency.distance(dates.min(), dates.max())) + 1)
         return periods.difference(dates)
     frequency = ledger.frequency
     periods = frequency.periods(first, int(frequency.distance(first, last)) + 1)
-    missing = periods.difference(pd.DatetimeIndex(ledger.sales["ds"].unique()))
+    missing = periods.difference(ledger.closed_periods)
     if frequency == DAILY and ledger.calendar:
         return missing[ledger.calendar.open_weekdays[missing.weekday]]
     return missing
@@ -180,7 +178,7 @@ def check_volume(
     frequency = after.frequency
     now = _period_sizes(after, after.closed[1], unavailable)
     judged = now.index[-1:]
-    if before.standing and not before.sales.empty:
+    if before.standing and not before.closed_periods.empty:
         was = _period_sizes(before, after.closed[1], unavailable).reindex(now.index)
         # A restatement is judged only if it moves a period a long way.
         near = (now >= was * _OF_LOWEST) & (now <= was / _OF_LOWEST)
@@ -208,12 +206,20 @@ def check_volume(
 def _period_sizes(ledger: Ledger, last: pd.Timestamp, unavailable: pd.DataFrame) -> pd.DataFrame:
     """By period: the units sold, and the series with a row that had one before. Days go by whole weeks."""
     sales = with_usual_sales(ledger, unavailable)
+    values, periods = sales.to_numpy(), sales.columns
+    units, has_row = np.nansum(values, axis=0), ~np.isnan(values)
     if ledger.frequency == DAILY:
-        weeks = period_starts(sales["ds"], WEEKLY, (last + DAY).weekday())
-        sales = sales.assign(ds=weeks)[weeks.between(ledger.closed[0], ledger.closed[1] - 6 * DAY)]
-    launch = sales.groupby("unique_id", observed=True)["ds"].transform("min")
-    known = sales["unique_id"].cat.codes.where((sales["ds"] > launch) | (launch == launch.min()))
-    return sales.assign(known=known).groupby("ds").agg(units=("y", "sum"), series=("known", "nunique"))
+        weeks = period_starts(periods.to_series(), WEEKLY, (last + DAY).weekday())
+        starts = np.flatnonzero(~weeks.duplicated())
+        whole = weeks.iloc[starts].between(ledger.closed[0], ledger.closed[1] - 6 * DAY).to_numpy()
+        units = np.add.reduceat(units, starts)[whole]
+        has_row = np.logical_or.reduceat(has_row, starts, axis=1)[:, whole]
+        periods = pd.DatetimeIndex(weeks.iloc[starts][whole])
+    launched = np.logical_or.accumulate(has_row, axis=1).sum(axis=0)
+    new = np.diff(launched, prepend=0)
+    # The series of the very first period are not new.
+    known = has_row.sum(axis=0) - np.where(new < launched, new, 0)
+    return pd.DataFrame({"units": units, "series": known}, periods)[has_row.any(axis=0)]
 
 
 def _unusual(sizes: pd.Series, earlier: pd.DataFrame, is_update: bool) -> Iterator[str]:

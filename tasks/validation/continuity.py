@@ -39,8 +39,11 @@ def _other_units(before: Ledger, load: Load) -> Finding:
             ]
     if changes:
         # A load that covers a series' whole history replaces it, in whatever unit.
-        spans = before.rows.groupby("unique_id", observed=True)["date"].agg(["min", "max"])
-        beyond = set(spans.index[(spans["min"] < load.first) | (spans["max"] > load.last)])
+        beyond = {
+            name
+            for rows in before.rows
+            for name in rows["unique_id"][~rows["date"].between(load.first, load.last)].unique()
+        }
         changes = [change for change in changes if change[0] in beyond]
     summary = (
         "series are counted in another unit of measure than their stored sales. Say how many single units "
@@ -59,7 +62,7 @@ def _other_dating(before: Ledger, load: Load, resumes: pd.Timestamp) -> Iterator
         new.remove("fiscal_year")
     if not new:
         return
-    stored = before.rows.astype({"unique_id": object}).groupby(["unique_id", "date"])["y"].sum()
+    stored = before.rows.of(load.ids).astype({"unique_id": object}).groupby(["unique_id", "date"])["y"].sum()
     given = load.totals[load.totals["y"] != 0].astype({"unique_id": object})
 
     def stored_at(shift: int) -> pd.Series:

@@ -1,45 +1,34 @@
 """The Great Expectations suite that the rows of each load must pass: ours, then the user's."""
 
-import logging
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from previsa.errors import SettingsError, suggest
+from previsa.errors import SettingsError
 from previsa.models.panel.periods import DAY
 from previsa.settings.inputs import ReadSettings
-from previsa.tasks.execution.telemetry import turn_off_telemetry
 from previsa.tasks.reading import Load, limits
-from previsa.tasks.reading.findings import Finding, Severity, listed, quoted
+from previsa.tasks.reading.findings import Finding, Severity, listed
 from previsa.tasks.reading.grid import distinct
 from previsa.tasks.reading.load import today
 from previsa.tasks.reading.numbers import holds_numbers, parse_numbers
+from previsa.tasks.validation.suite import Check, run_suite
 
 _SEVERITIES: dict[str, Severity] = {"error": "error", "critical": "error", "warning": "warning"}
+# Great Expectations takes 100 bytes for each row of a batch.
+BATCH_ROWS = 2_000_000
 _COLUMN_ARGUMENTS = ("column", "column_A", "column_B", "column_list")
-
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    expectation: str
-    arguments: dict[str, Any]
-    summary: str
-    shown: list[str]  # the columns of the file to quote
-    severity: Severity = "error"
 
 
 def check_rows(load: Load, settings: ReadSettings) -> list[Finding]:
     # Codes, because Great Expectations would turn millions of ids into Python strings.
     codes = load.rows["unique_id"].cat.codes
     parts = {name: distinct(load.table.cells[column])[0] for name, column in _parts(load).items()}
-    frame = load.rows.assign(unique_id=codes.where(codes >= 0), **parts)
-    findings = _run(load, frame, list(_own_checks(load, settings)))
+    columns = {"unique_id": codes.where(codes >= 0), "ds": load.rows["ds"], "y": load.rows["y"]}
+    frame = pd.DataFrame(columns | parts, copy=False)
+    findings = run_suite(load, _in_batches(frame, codes), list(_own_checks(load, settings)))
     if parts and load.layout.drivers and not settings.sum_repeats:
         others = [name for name, column in _parts(load).items() if column in load.layout.parts]
         rows = frame.duplicated(["unique_id", "ds", *others]) & ~frame.duplicated(["unique_id", "ds", *parts])
@@ -48,8 +37,15 @@ def check_rows(load: Load, settings: ReadSettings) -> list[Finding]:
         findings.append(load.table.finding("split_by_driver", "warning", rows.to_numpy(), shown, summary))
     if settings.expectations:
         checks = [_users_check(load, given) for given in settings.expectations]
-        findings += _run(load, _users_frame(load, checks), checks)
+        findings += run_suite(load, [_users_frame(load, checks)], checks)
     return findings
+
+
+def _in_batches(frame: pd.DataFrame, series: pd.Series) -> Iterator[pd.DataFrame]:
+    """Of whole series, which is all that our own checks compare. The user's may need every row at once."""
+    count = -(-len(frame) // BATCH_ROWS)
+    batches = series % np.int32(count)
+    return (frame[batches == number] for number in np.sort(batches.unique()))
 
 
 def _parts(load: Load) -> dict[str, str]:
@@ -143,92 +139,3 @@ def _users_frame(load: Load, checks: list[Check]) -> pd.DataFrame:
         else:
             frame[name] = cells.astype(object).where(cells != "", None)
     return frame
-
-
-def _run(load: Load, frame: pd.DataFrame, checks: list[Check]) -> list[Finding]:
-    with _quiet_context() as context:
-        import great_expectations as gx
-
-        suite = gx.ExpectationSuite(
-            "load", [_expectation(check, number) for number, check in enumerate(checks)]
-        )
-        asset = context.data_sources.add_pandas("sales").add_dataframe_asset("load")
-        batch = asset.add_batch_definition_whole_dataframe("rows").get_batch({"dataframe": frame})
-        style = {"result_format": "SUMMARY", "partial_unexpected_count": 5}
-        results = batch.validate(suite, result_format=style).results
-    by_number = {result.expectation_config.meta["number"]: result for result in results}
-    return [
-        _finding(load, check, by_number[number]) for number, check in enumerate(checks) if number in by_number
-    ]
-
-
-def _expectation(check: Check, number: int) -> Any:
-    from great_expectations.expectations import registry
-
-    known = registry.list_registered_expectation_implementations()
-    kind = next(
-        (name for name in known if name.replace("_", "") == check.expectation.replace("_", "").lower()), None
-    )
-    if kind is None:
-        raise SettingsError(
-            f"There is no expectation {quoted(check.expectation)}.{suggest(check.expectation, known)}"
-        )
-    severity = "critical" if check.severity == "error" else "warning"
-    try:
-        return registry.get_expectation_impl(kind)(
-            **check.arguments | {"severity": severity, "meta": {"number": number}}
-        )
-    except (ValueError, TypeError) as error:
-        raise SettingsError(
-            f"The expectation {kind} cannot be set up: {' '.join(str(error).split())}"
-        ) from None
-
-
-def _finding(load: Load, check: Check, outcome: Any) -> Finding:
-    if outcome.success:
-        return Finding(check.name, check.severity, 0)
-    if not outcome.result:
-        reports = [outcome.exception_info, *(outcome.exception_info or {}).values()]
-        reasons = [
-            report["exception_message"]
-            for report in reports
-            if hasattr(report, "get") and report.get("exception_message")
-        ]
-        raise SettingsError(
-            f"The expectation {check.expectation} cannot run on {load.name}: {''.join(reasons[:1])}"
-        )
-    rows = outcome.result.get("partial_unexpected_index_list")
-    if not rows:
-        return Finding(
-            check.name,
-            check.severity,
-            1,
-            check.summary,
-            [f"found {quoted(outcome.result.get('observed_value'))}"],
-        )
-    marked = np.zeros(len(load.rows), bool)
-    marked[rows] = True
-    examples = load.table.finding(check.name, check.severity, marked, check.shown, "").examples
-    return Finding(check.name, check.severity, outcome.result["unexpected_count"], check.summary, examples)
-
-
-@contextmanager
-def _quiet_context() -> Iterator[Any]:
-    """In memory, with no Data Docs folder, progress bar, log or warning."""
-    turn_off_telemetry()
-    logger = logging.getLogger("great_expectations")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            import great_expectations as gx
-            from great_expectations.data_context.types import base
-
-            config = base.DataContextConfig(
-                store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
-                progress_bars=base.ProgressBarsConfig(globally=False),
-                analytics_enabled=False,
-            )
-            yield gx.get_context(project_config=config, mode="ephemeral")
-    finally:
-        logger.setLevel(level)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from previsa.models.panel.arrays import ratio
 from previsa.models.panel.periods import DAY, period_end, period_starts
 from previsa.tasks.storage.ledger import Ledger
 
@@ -16,8 +17,9 @@ def share_unavailable(ledger: Ledger, unavailable: pd.DataFrame, period: pd.Time
     listed = unavailable[unavailable["ds"] == period]
     if listed.empty:
         return 0.0
-    sales = ledger.sales[(ledger.sales["ds"] <= period) & (ledger.sales["y"] > 0)]
-    selling = sales["unique_id"][sales["ds"] == sales["ds"].max()]
+    sold = ledger.sales.loc[:, :period] > 0
+    latest = np.flatnonzero(sold.any())[-1:]
+    selling = sold.index[sold.iloc[:, latest].any(axis=1)]
     return float((1 - listed["available"])[listed["unique_id"].isin(selling)].sum() / max(len(selling), 1))
 
 
@@ -37,12 +39,18 @@ def with_usual_sales(ledger: Ledger, unavailable: pd.DataFrame) -> pd.DataFrame:
     sales = ledger.sales
     if unavailable.empty:
         return sales
-    ids = pd.Categorical(unavailable["unique_id"], sales["unique_id"].cat.categories)
-    lacking = unavailable.assign(unique_id=ids).dropna(subset="unique_id")
-    rows = sales.merge(lacking[lacking["ds"].between(*ledger.closed)], "outer", ["unique_id", "ds"])
-    recent = rows[rows["available"].isna()].groupby("unique_id", observed=True).tail(_RECENT_PERIODS)
-    usual = recent.groupby("unique_id", observed=False)["y"].mean().to_numpy()[rows["unique_id"].cat.codes]
-    sold = rows["y"].fillna(0)
-    made_up = (1 - rows["available"].fillna(1)) * (np.nan_to_num(usual) - sold).clip(lower=0)
-    launched = rows["y"].notna().groupby(rows["unique_id"], observed=True).cummax()
-    return rows.assign(y=sold + made_up).loc[launched, ["unique_id", "ds", "y"]]
+    rows, columns = (
+        sales.index.get_indexer(unavailable["unique_id"]),
+        sales.columns.get_indexer(unavailable["ds"]),
+    )
+    inside = (rows >= 0) & (columns >= 0)
+    values, lost = sales.to_numpy(), np.zeros(sales.shape)
+    lost[rows[inside], columns[inside]] = 1 - unavailable["available"].to_numpy()[inside]
+    has_row = ~np.isnan(values)
+    ordinary = has_row & (lost == 0)
+    recent = ordinary & (ordinary[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1] <= _RECENT_PERIODS)
+    usual = ratio(values.sum(axis=1, where=recent), recent.sum(axis=1), otherwise=0)
+    rows, columns = np.nonzero((lost > 0) & np.logical_or.accumulate(has_row, axis=1))
+    sold, made_up = np.nan_to_num(values[rows, columns]), values.copy()
+    made_up[rows, columns] = sold + lost[rows, columns] * (usual[rows] - sold).clip(min=0)
+    return pd.DataFrame(made_up, sales.index, sales.columns, copy=False)

@@ -1,10 +1,13 @@
 """The steps as a flow calls them, on a workspace."""
 
+import weakref
+
 import pandas as pd
 import pytest
 from support.loading import invoices, monthly, write
 
 from previsa.errors import SettingsError
+from previsa.flows import forecast
 from previsa.settings import Settings
 from previsa.tasks.ledger import build_history, open_ledger, update_ledger
 from previsa.tasks.read import load_sources, split_arrivals
@@ -62,3 +65,22 @@ def test_a_load_whose_run_was_killed_is_finished_with_its_warnings_by_the_next(p
     assert previsa_cli("withdraw", "L0001")[0] == 0
     with pytest.raises(SettingsError, match="holds no sales yet"):
         update([], workspace, settings)
+
+
+def test_the_loads_and_the_ledger_are_let_go_before_the_forecasts(prefect_api, monkeypatch):
+    held = []
+
+    def watched(loads, ledger, *arguments):
+        draft = validate(loads, ledger, *arguments)
+        large = (loads[0], loads[0].rows, loads[0].totals, ledger.rows, draft, draft.ledger.sales)
+        held.extend(map(weakref.ref, large))
+        return draft
+
+    def stop(*_):
+        raise InterruptedError([type(each()).__name__ for each in held if each() is not None])
+
+    monkeypatch.setattr(forecast, "validate", watched)
+    monkeypatch.setattr(forecast, "monitor", stop)
+    with pytest.raises(InterruptedError) as stopped:
+        forecast.forecast_flow([write(monthly(A=[5, 7, 6]))], Settings())
+    assert held and stopped.value.args == ([],)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from previsa.errors import DataError
+from previsa.models.panel.long_table import whole
 from previsa.settings.inputs import ReadSettings
 from previsa.tasks.reading import Habits, read_source
 from previsa.tasks.reading.exports import read_sources
@@ -45,8 +46,12 @@ def read(content, name="sales.csv", **flags):
     return preview(write(content, name), **flags)
 
 
+def table(history, name):
+    return whole(history.output.long_tables[name])
+
+
 def series(history):
-    return {name: list(rows["y"]) for name, rows in history.output.tables["sales"].groupby("unique_id")}
+    return {name: list(rows["y"]) for name, rows in table(history, "sales").groupby("unique_id")}
 
 
 def warned(history):

@@ -1,12 +1,14 @@
 """The ledger in memory: its loads, the sales that stand after them, and those sales by period."""
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
+from previsa.models.panel.long_table import LongTable
 from previsa.models.panel.periods import DAILY, DAY, FREQUENCIES, WEEKLY, Frequency, period_starts
 from previsa.models.panel.sales_calendar import SalesCalendar
 from previsa.models.panel.sums import sum_exactly
@@ -14,21 +16,14 @@ from previsa.tasks.reading import Habits
 from previsa.tasks.storage.ledger.driver_book import DriverBook
 from previsa.tasks.storage.ledger.entries import DriverEntry, Entry, Named, Posting
 from previsa.tasks.storage.ledger.restating import Restatement, restate
-
-_COLUMNS = {
-    "unique_id": "category",
-    "date": "datetime64[ns]",
-    "y": "float64",
-    "line": "int32",
-    "load": "int32",
-}
+from previsa.tasks.storage.ledger.rows import Rows
 
 
 @dataclass(frozen=True)
 class Ledger:
     entries: tuple[Entry, ...] = ()
     withdrawn: frozenset[int] = frozenset()
-    rows: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS))
+    rows: Rows = field(default_factory=Rows)
     attributes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"unique_id": []}, dtype=object))
     drivers: DriverBook = field(default_factory=DriverBook)
     named: Named = field(default_factory=Named)
@@ -97,8 +92,8 @@ class Ledger:
     @cached_property
     def calendar(self) -> SalesCalendar | None:
         """Of the sales that are dated by the day."""
-        days = self.rows["date"][self._of_grain(DAILY)]
-        return SalesCalendar(days) if len(days) else None
+        days = self.rows.counts[self.rows.counts["load"].isin(self._loads_of(DAILY))]
+        return SalesCalendar(days["date"], days["rows"]) if len(days) else None
 
     @cached_property
     def closed(self) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -116,24 +111,75 @@ class Ledger:
             end = self.calendar.last_whole(last, frequency, self.weekday)
         return start, end
 
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """Those that have rows, in order."""
+        return pd.DatetimeIndex(np.unique(self.rows.counts["date"]))
+
     @cached_property
-    def lineage(self) -> pd.DataFrame:
-        """unique_id, ds, load, y, line: what each load gives to each period, open ones included."""
-        rows, weekly = self.rows, self._of_grain(WEEKLY)
-        if self.frequency != WEEKLY and weekly.any():
-            # Weeks do not fit into months: each day gets a seventh.
-            weeks = rows[weekly]
-            days = [weeks.assign(date=weeks["date"] + day * DAY, y=weeks["y"] / 7) for day in range(7)]
-            rows = pd.concat([rows[~weekly], *days], ignore_index=True)
-        periods = period_starts(rows["date"], self.frequency, self.weekday)
-        return sum_exactly(rows.assign(ds=periods), ["unique_id", "ds", "load"])
+    def periods(self) -> pd.DatetimeIndex:
+        """Those that have rows, in order, open ones included."""
+        return pd.DatetimeIndex(np.unique(self._periods.placed(self.rows.counts.assign(y=0.0))["ds"]))
+
+    @property
+    def closed_periods(self) -> pd.DatetimeIndex:
+        """The complete ones that have rows."""
+        return self.periods[self.periods.to_series().between(*self.closed)]
+
+    @property
+    def lineage(self) -> LongTable:
+        """unique_id, ds, load, y, line: what each load gives to each period, open ones included.
+
+        It holds on to the packed rows, and to nothing else of the ledger.
+        """
+        return LongTable(partial(map, self._periods.summed, self.rows))
+
+    def lineage_of(self, ids: pd.Series, after_load: int) -> Iterator[pd.DataFrame]:
+        """That of some series and the later loads alone, which is quicker to add up."""
+        wanted = pd.Index(ids.unique())
+        for rows in self.rows:
+            named = rows["unique_id"].cat
+            own = (wanted.get_indexer(named.categories) >= 0)[named.codes]
+            yield self._periods.summed(rows[own & (rows["load"] > after_load)])
 
     @cached_property
     def sales(self) -> pd.DataFrame:
-        """unique_id, ds, y: the complete periods that have rows."""
-        return sum_exactly(self.lineage[self.lineage["ds"].between(*self.closed)], ["unique_id", "ds"]).drop(
-            columns="line"
+        """Series by complete periods, NaN where there is no row. Validation checks its size beforehand."""
+        first, last = self.closed_periods[0], self.closed[1]
+        periods = self.frequency.periods(first, int(self.frequency.distance(first, last)) + 1)
+        values = np.full((len(self.attributes), len(periods)), np.nan)
+        ids: list[str] = []
+        for lineage in self.lineage:
+            sums = sum_exactly(lineage[lineage["ds"].between(first, last)], ["unique_id", "ds"])
+            rows, names = pd.factorize(sums["unique_id"])
+            values[len(ids) + rows, periods.get_indexer(sums["ds"])] = sums["y"]
+            ids += list(names)
+        return pd.DataFrame(values[: len(ids)], pd.Index(ids, object, name="unique_id"), periods, copy=False)
+
+    @property
+    def _periods(self) -> "_Periods":
+        return _Periods(
+            self.frequency, self.weekday, [] if self.frequency == WEEKLY else self._loads_of(WEEKLY)
         )
 
-    def _of_grain(self, grain: Frequency) -> np.ndarray:
-        return self.rows["load"].isin([e.number for e in self.entries if e.grain == grain.name]).to_numpy()
+    def _loads_of(self, grain: Frequency) -> list[int]:
+        return [entry.number for entry in self.entries if entry.grain == grain.name]
+
+
+@dataclass(frozen=True)
+class _Periods:
+    """How rows fall into the periods that are forecast."""
+
+    frequency: Frequency
+    weekday: int
+    split_loads: list[int]  # of weeks, which do not fit into months: each day gets a seventh
+
+    def placed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        if (weekly := rows["load"].isin(self.split_loads)).any():
+            weeks = rows[weekly]
+            days = [weeks.assign(date=weeks["date"] + day * DAY, y=weeks["y"] / 7) for day in range(7)]
+            rows = pd.concat([rows[~weekly], *days], ignore_index=True)
+        return rows.assign(ds=period_starts(rows["date"], self.frequency, self.weekday))
+
+    def summed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return sum_exactly(self.placed(rows), ["unique_id", "ds", "load"])

@@ -69,7 +69,7 @@ class Posting:
     """A load as it is stored."""
 
     entry: Entry
-    sales: pd.DataFrame  # unique_id, date, y, line
+    sales: pd.DataFrame  # unique_id, date, y, line; sorted by the ids, whose categories are sorted too
     attributes: pd.DataFrame
 
 

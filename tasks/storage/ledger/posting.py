@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
-import numpy as np
 import pandas as pd
 
 from previsa.errors import DataError, SettingsError
@@ -64,7 +63,7 @@ def post_loads(ledger: Ledger, loads: Sequence[Load], settings: ReadSettings) ->
             draft.findings.append(_post_drivers(draft, load, twin, settings))
             continue
         after, restatement = draft.ledger.post(posting)
-        if twin and not _changed(restatement).any() and len(after.rows) == len(draft.ledger.rows):
+        if twin and restatement.changed.empty and after.rows.count == draft.ledger.rows.count:
             draft.known.append((load, twin))
             draft.findings.append(_post_drivers(draft, load, twin, settings))
             continue
@@ -170,30 +169,24 @@ def _check_fit(ledger: Ledger, load: Load, settings: ReadSettings) -> None:
             f"{load.name}: its weeks start on a {load.first:%A}, and the stored ones on another day."
         )
     usual = ledger.habits.keys
-    if usual and len(usual) != len(load.keys) and not np.isin(load.ids, ledger.attributes["unique_id"]).any():
+    if usual and len(usual) != len(load.keys) and not ledger.attributes["unique_id"].isin(load.ids).any():
         raise (SettingsError if settings.key else DataError)(
             f"{load.name}: its series are named by {listed(load.keys) or 'nothing'}, and the stored ones by "
             f"{listed(usual)}.\nGive the same columns with --key, or use another --workspace."
         )
 
 
-def _changed(restatement: Restatement) -> np.ndarray:
-    return ~np.isclose(restatement.replaced["was"], restatement.replaced["now"], rtol=1e-12, atol=1e-9)
-
-
 def _conflicts(
     before: Ledger, load: Load, entry: Entry, restatement: Restatement, together: list[Entry]
 ) -> Iterator[Finding]:
     """Signs that a load is not a restatement, but other sales under the same names."""
-    replaced, changed = restatement.replaced, _changed(restatement)
+    changed = restatement.changed
     stored = before.attributes.set_index("unique_id")
     given = load.attributes.set_index("unique_id")
     for column in given.columns.intersection(stored.columns):
         if v.is_called(column, v.PLACE) and not entry.replaces_all:
             pairs = pd.concat([stored[column], given[column]], axis=1, join="inner").dropna()
-            moved = pairs[
-                (pairs.iloc[:, 0] != pairs.iloc[:, 1]) & pairs.index.isin(replaced["unique_id"][changed])
-            ]
+            moved = pairs[(pairs.iloc[:, 0] != pairs.iloc[:, 1]) & pairs.index.isin(changed["unique_id"])]
             flags = " ".join(f"--key {quoted(key)}" for key in (column, *load.keys))
             summary = (
                 f"it would overwrite the sales of another {quoted(column)}. To keep them apart, "
@@ -204,22 +197,16 @@ def _conflicts(
                 "other_place", "error", len(moved), summary, few(listed(row) for row in moved.itertuples())
             )
     for other in together:
-        theirs = (replaced["load"] == other.number).to_numpy()
+        compared, theirs = restatement.compared[other.number], changed[changed["load"] == other.number]
         shared = min(other.last, entry.last) - max(other.first, entry.first)
         same_dates = shared >= _SAME_DATES * (max(other.last, entry.last) - min(other.first, entry.first))
-        if same_dates and theirs.sum() > 1 and changed[theirs].mean() > 0.5 and not entry.replaces_all:
+        if same_dates and compared > 1 and len(theirs) > compared / 2 and not entry.replaces_all:
             summary = (
                 f"{other.source} has other quantities for the same series and dates. "
                 "To add the files up, give "
                 "--sum-repeats. If this one corrects it, give --replace, or load them in two runs."
             )
-            yield Finding(
-                "rival_files",
-                "error",
-                int(changed[theirs].sum()),
-                summary,
-                _changes(replaced[theirs & changed]),
-            )
+            yield Finding("rival_files", "error", len(theirs), summary, _changes(theirs))
     lookalikes = {loosely(name): name for name in stored.index.difference(given.index)}
     renamed = [
         (lookalikes[loosely(new)], new)
@@ -233,7 +220,7 @@ def _conflicts(
 
 
 def _effects(load: Load, restatement: Restatement) -> Iterator[Finding]:
-    changed = restatement.replaced[_changed(restatement)]
+    changed = restatement.changed
     yield Finding("restated", "warning", len(changed), "stored sales were restated.", _changes(changed))
     summaries = {
         "unmentioned": "stored sales on its dates are not in it, and were kept. Give --replace to drop them.",

@@ -5,19 +5,26 @@ A folder holds `record.json`, `L0001.sales.parquet` and `L0001.series.parquet` f
 up again, and may be deleted.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 from pydantic import BaseModel
 
 from previsa.errors import PrevisaError, SettingsError, suggest
+from previsa.models.panel import series_ranges
+from previsa.models.panel.long_table import LongTable
 from previsa.tasks.storage.atomic import discard, staged
 from previsa.tasks.storage.ledger.book import Ledger
 from previsa.tasks.storage.ledger.driver_book import DriverBook
 from previsa.tasks.storage.ledger.entries import DriverEntry, DriverPosting, Entry, Named, Posting
 from previsa.tasks.storage.ledger.posting import Draft
-from previsa.tasks.storage.parquet import read_parquet, write_parquet
+from previsa.tasks.storage.ledger.rows import Rows
+from previsa.tasks.storage.parquet import read_parquet, read_parquet_in_chunks, write_parquet
+
+# In the order of the ids. The folders of formats 1 and 2 lack it, so their loads are added up again.
+_ROWS = "rows.parquet"
 
 
 class Record(BaseModel):
@@ -41,7 +48,8 @@ def read_ledger(root: Path) -> Ledger:
             drivers=DriverBook(tuple(entry for record in records.values() for entry in record.drivers)),
             named=next((record.named for record in reversed(records.values()) if record.named), Named()),
         )
-        return _as_saved(ledger, _standing(root)) if _standing(root).exists() else _added_up(ledger, records)
+        is_saved = (_standing(root) / _ROWS).exists()
+        return _as_saved(ledger, _standing(root)) if is_saved else _added_up(ledger, records)
     except (FileNotFoundError, ValueError) as error:
         reason = str(error).splitlines()[0]
         raise PrevisaError(f"The ledger in {root} is damaged: {reason}.\nRestore it from a copy.") from None
@@ -61,7 +69,7 @@ def append_loads(
     _append(root, Record(loads=loads, drivers=values, named=after.named), postings, drivers)
     with staged(_standing(root)) as draft:
         draft.mkdir()
-        write_parquet(after.rows, draft / "sales.parquet")
+        _write_rows(after.rows, draft / _ROWS)
         write_parquet(after.attributes, draft / "series.parquet")
         for posting in after.drivers.standing:
             write_parquet(posting.rows, draft / _drivers_file(posting.entry))
@@ -84,10 +92,10 @@ def withdraw_load(root: Path, load: str) -> Entry | DriverEntry:
 
 
 def _as_saved(ledger: Ledger, saved: Path) -> Ledger:
-    sales, series = (read_parquet(saved / f"{part}.parquet") for part in ("sales", "series"))
+    rows = Rows.from_sorted(read_parquet_in_chunks(saved / _ROWS, series_ranges.RANGE_ROWS))
     standing = [DriverPosting(e, read_parquet(saved / _drivers_file(e))) for e in ledger.driver_entries]
     drivers = replace(ledger.drivers, standing=tuple(standing))
-    return replace(ledger, rows=sales.astype({"unique_id": "category"}), attributes=series, drivers=drivers)
+    return replace(ledger, rows=rows, attributes=read_parquet(saved / "series.parquet"), drivers=drivers)
 
 
 def _added_up(listed: Ledger, records: dict[Path, Record]) -> Ledger:
@@ -96,8 +104,7 @@ def _added_up(listed: Ledger, records: dict[Path, Record]) -> Ledger:
     for folder, record in records.items():
         for entry in record.loads:
             if entry.number not in listed.withdrawn:
-                parts = (read_parquet(folder / f"{entry.id}.{part}.parquet") for part in ("sales", "series"))
-                ledger = ledger.post(Posting(entry, *parts))[0]
+                ledger = ledger.post(_read_posting(folder, entry))[0]
         for values in record.drivers:
             if values.number in standing:
                 drivers = drivers.post(DriverPosting(values, read_parquet(folder / _drivers_file(values))))
@@ -111,11 +118,23 @@ def _append(
     with staged(root / f"{len(_folders(root)) + 1:06d}") as draft:
         draft.mkdir()
         for posting in postings:
-            write_parquet(posting.sales, draft / f"{posting.entry.id}.sales.parquet")
+            _write_rows(series_ranges.by_series(posting.sales), draft / f"{posting.entry.id}.sales.parquet")
             write_parquet(posting.attributes, draft / f"{posting.entry.id}.series.parquet")
         for values in drivers:
             write_parquet(values.rows, draft / _drivers_file(values.entry))
         (draft / "record.json").write_text(record.model_dump_json(indent=1, by_alias=True), encoding="utf-8")
+
+
+def _write_rows(ranges: Iterable[pd.DataFrame], path: Path) -> None:
+    """With the ids as text, since the ranges have different categories."""
+    write_parquet(LongTable(lambda: (rows.astype({"unique_id": object}) for rows in ranges)), path)
+
+
+def _read_posting(folder: Path, entry: Entry) -> Posting:
+    sales, series = (read_parquet(folder / f"{entry.id}.{part}.parquet") for part in ("sales", "series"))
+    # Earlier formats stored categories, which Parquet need not give back in order.
+    sales["unique_id"] = sales["unique_id"].astype(object).astype("category")
+    return Posting(entry, sales, series)
 
 
 def _drivers_file(entry: DriverEntry) -> str:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.drivers import promoted_sales, store, values
-from support.loading import read, refusal, warned
+from support.loading import read, refusal, series, warned
 
 from previsa.tasks.reading.load import today
 
@@ -24,7 +24,7 @@ def test_rows_after_the_last_quantity_are_the_plan(flags):
     history = store(with_plan(), drivers=["promo"], **flags)
     assert history.panel.origin == pd.Timestamp("2023-09-01")
     assert values(history.panel, "promo")["S0"][33:] == [0, 1, 0]
-    assert history.output.tables["sales"]["y"].min() > 0
+    assert min(map(min, series(history).values())) > 0
 
 
 def test_only_a_plan_for_months_that_are_over_is_worth_a_warning():

@@ -2,7 +2,7 @@ import shutil
 
 import pandas as pd
 import pytest
-from support.loading import LEDGER, invoices, load, monthly, preview, refusal, series, warned, write
+from support.loading import LEDGER, invoices, load, monthly, preview, refusal, series, table, warned, write
 
 from previsa.errors import DataError, PrevisaError, SettingsError
 from previsa.tasks.storage.history import history_of
@@ -39,12 +39,12 @@ def test_corrections_replace_only_their_cells_and_can_be_traced_and_withdrawn():
         "B": [100, 110, 105, 95, 90, 108],
     }
     assert '"A" on 2023-02-01: 110 became 150' in history.output.warnings[0]
-    lineage = history.output.tables["lineage"].merge(history.output.tables["loads"], on="load")
+    lineage = table(history, "lineage").merge(history.output.tables["loads"], on="load")
     assert lineage.query("source == 'fix.csv'")[["unique_id", "y", "line"]].to_numpy().tolist() == [
         ["A", 150, 2],
         ["B", 90, 3],
     ]
-    assert lineage["y"].sum() == history.output.tables["sales"]["y"].sum()
+    assert lineage["y"].sum() == table(history, "sales")["y"].sum()
     withdraw_load(LEDGER, "L0002")
     assert series(history_of(read_ledger(LEDGER))) == original
     with pytest.raises(SettingsError, match="withdrawn before"):
