@@ -1,6 +1,6 @@
-"""Loads invoice lines into a new ledger, beside a bare pandas read and sum of the same file.
+"""Loads invoice lines, beside a bare pandas read and sum; and a catalogue's totals, then its next month.
 
-python -m benchmarks.loading [--lines 1250000 2500000 5000000]
+python -m benchmarks.loading [--lines 1250000 5000000] [--series 30000 300000]
 """
 
 import argparse
@@ -18,6 +18,7 @@ import pandas as pd
 PRODUCTS, CUSTOMERS, LINES_AN_INVOICE = 5000, 20_000, 3
 START, DAYS = np.datetime64("2021-01-01T00:00:00"), 1461
 BLOCK = 250_000
+ITEMS, MONTHS = 3000, pd.date_range("2021-01-01", periods=51, freq="MS")
 
 
 def write_invoices(path: Path, lines: int) -> float:
@@ -42,6 +43,27 @@ def write_invoices(path: Path, lines: int) -> float:
     return float(units)
 
 
+def write_totals(path: Path, series: int, months: pd.DatetimeIndex) -> float:
+    """Returns the units sold."""
+    random, numbers = np.random.default_rng(len(months)), np.arange(series)
+    store, item = np.divmod(numbers, ITEMS)
+    labels = {
+        "region": store // 10,
+        "store": store,
+        "category": item % 3,
+        "department": item % 9,
+        "item": item,
+    }
+    rows = np.repeat(numbers, len(months))
+    columns = {
+        name: pd.Categorical([f"{name.upper()}_{code}" for code in codes])[rows]
+        for name, codes in labels.items()
+    }
+    quantity = random.poisson(1 + item[rows] % 60)
+    pd.DataFrame(columns | {"month": np.tile(months, series), "quantity": quantity}).to_parquet(path)
+    return float(quantity.sum())
+
+
 def with_previsa(path: Path) -> float:
     """The steps of a run up to its history: read, validate, store."""
     from previsa.settings import Settings
@@ -50,7 +72,7 @@ def with_previsa(path: Path) -> float:
     from previsa.tasks.storage.workspace import locked_workspace
     from previsa.tasks.validate import validate
 
-    settings = Settings(workspace=path.with_suffix(""))
+    settings = Settings(workspace=path.with_name("workspace"))
     with locked_workspace(settings.workspace) as workspace:
         ledger = open_ledger.fn(workspace)
         draft = validate.fn(load_sources.fn([str(path)], ledger, settings), ledger, settings)
@@ -75,11 +97,9 @@ def in_new_process(work: Callable[..., float], *arguments: object) -> tuple[floa
         return pool.submit(measured, work, *arguments).result()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, nargs="+", default=[1_250_000, 2_500_000, 5_000_000])
+def measure_invoices(sizes: list[int]) -> None:
     print("| lines | MB | reader | wall s | CPU s | peak GB |\n| --- | --- | --- | --- | --- | --- |")
-    for lines in parser.parse_args().lines:
+    for lines in sizes:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "invoices.csv")
             written = in_new_process(write_invoices, path, lines)[0]
@@ -91,6 +111,31 @@ def main() -> None:
                 print(
                     f"| {lines:,} | {size:.0f} | {name} | {wall:.0f} | {cpu:.0f} | {peak:.2f} |", flush=True
                 )
+
+
+def measure_totals(sizes: list[int]) -> None:
+    print("| series | load | rows | wall s | CPU s | peak GB |\n| --- | --- | --- | --- | --- | --- |")
+    for series in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            written = 0.0
+            for name, months in (("first", MONTHS[:-1]), ("next", MONTHS[-1:])):
+                path = Path(folder, f"{name}.parquet")
+                written += in_new_process(write_totals, path, series, months)[0]
+                units, wall, cpu, peak = in_new_process(with_previsa, path)
+                if units != written:
+                    raise SystemExit(f"The {name} load left {units:,.0f} units of {written:,.0f}.")
+                rows = series * len(months)
+                print(f"| {series:,} | {name} | {rows:,} | {wall:.0f} | {cpu:.0f} | {peak:.2f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--lines", type=int, nargs="*", default=[1_250_000, 5_000_000])
+    parser.add_argument("--series", type=int, nargs="*", default=[30_000, 300_000])
+    arguments = parser.parse_args()
+    measure_invoices(arguments.lines)
+    print()
+    measure_totals(arguments.series)
 
 
 if __name__ == "__main__":

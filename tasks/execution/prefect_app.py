@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from previsa.tasks.execution.garbage import importing
-from previsa.tasks.execution.servers import is_loopback
+from previsa.tasks.execution.loopback import is_loopback
 
 
 def only_for_this_machine(app: Any) -> Any:

@@ -1,6 +1,5 @@
 """Starts the Prefect server of a workspace, and finds the servers that are running."""
 
-import ipaddress
 import json
 import os
 import re
@@ -65,13 +64,6 @@ def served_at(workspace: Workspace) -> Addresses | None:
             return None
     except Timeout:
         return Addresses.read(workspace)
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def prefect_login(settings: Settings) -> str | None:

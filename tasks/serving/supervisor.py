@@ -18,6 +18,7 @@ from previsa.errors import PrevisaError, SettingsError
 from previsa.settings import Settings
 from previsa.tasks.execution import servers
 from previsa.tasks.execution.children import Child
+from previsa.tasks.execution.loopback import is_loopback
 from previsa.tasks.execution.prefect_profile import adopt_profile
 from previsa.tasks.execution.prefect_session import own_prefect_api, passing_home, prepare_environment
 from previsa.tasks.execution.preflight import check_before_starting
@@ -37,7 +38,7 @@ def serve(settings: Settings, variables: Mapping[str, str]) -> None:
     """Returns on SIGTERM or Ctrl-C. With `variables`, `load_settings` gives a child the same `settings`."""
     adopt_profile(settings)
     login, own_api = servers.prefect_login(settings), own_prefect_api()
-    if not (own_api or login or servers.is_loopback(settings.host)):
+    if not (own_api or login or is_loopback(settings.host)):
         raise SettingsError(
             f"On {settings.host}, anyone who reaches the port could run code through Prefect.\n"
             "Set PREVISA_AUTH to user:password, or leave --host at 127.0.0.1."
