@@ -155,7 +155,7 @@ def run(aim: str) -> None:
 
     root, database = Path("trial/previsa-data"), "sqlite:///trial/published.db"
     stored = sorted([*root.glob("ledger/[0-9]*/*.parquet"), *(root / "current").rglob("*.parquet")])
-    _stored = joblib.hash([(path, path.read_bytes()) for path in stored])
+    _stored = joblib.hash([(path, path.read_bytes()) for path in stored if path.is_file()])
     pipeline.log_to_mlflow = log_to_mlflow
     settings = Settings(workspace=root, horizon=3, preset="fast", jobs=1, keep_runs=2, publish_to=database)
     pipeline.forecast_flow.fn(["july.csv"], settings)

@@ -8,6 +8,7 @@ names, with noise on every figure so that the copies do not compress better than
 
 import argparse
 import resource
+import shutil
 import tempfile
 import time
 from itertools import chain
@@ -16,13 +17,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from previsa.tasks.outputs.report.page import write_page
 from previsa.tasks.outputs.report.workbook import write_workbook
+from previsa.tasks.storage import parts
 from previsa.tasks.storage.output import Output
-from previsa.tasks.storage.parquet import write_parquet
+from previsa.tasks.storage.parquet import parquet_writer, read_parquet, to_arrow, write_parquet
 from previsa.tasks.storage.runs import Run
 from tests.support.browser import browser_page
 from tests.support.runs import publish_runs
@@ -60,24 +60,24 @@ def repeated(table: pd.DataFrame, sizes: pd.Series, random: np.random.Generator)
 def large_run(small: Run, series: int, path: Path) -> Run:
     random, stores = np.random.default_rng(0), series // MODELLED
     sizes = pd.Series(random.lognormal(0, 1, stores), [f"Store {number + 1:04d}" for number in range(stores)])
-    tables = {name: small.table(name) for name in small.table_names}
-    tables |= {f"state/record.{name}": frame for name, frame in small.state("record").items()}
     manifest = small.manifest | {"settings": small.manifest["settings"] | {"groups": ["store"]}}
     run = Run.write(path, Output(), manifest | {"keys": ["store", "sku"]})
-    for name, table in tables.items():
-        if table.empty or not {"unique_id", "group"} & set(table):
-            write_parquet(table, run.table_path(name))
+    for file in small.path.rglob("*.parquet"):
+        target = path / file.relative_to(small.path)
+        if file.is_dir() or file.name.startswith(("tournament", "plans")):
+            continue
+        target.parent.mkdir(exist_ok=True)
+        if (table := read_parquet(file)).empty or not {"unique_id", "group"} & set(table):
+            shutil.copyfile(file, target)
             continue
         whole = [] if "unique_id" in table else [table]
         copies = (
             repeated(table, sizes[at : at + STORES_AT_ONCE], random)
             for at in range(0, stores, STORES_AT_ONCE)
         )
-        parts = (pa.Table.from_pandas(part, preserve_index=False) for part in chain(whole, copies))
-        first = next(parts)
-        with pq.ParquetWriter(run.table_path(name), first.schema, compression="zstd") as writer:
-            for part in chain([first], parts):
-                writer.write_table(part)
+        with parquet_writer(target, is_private="state" in file.relative_to(small.path).parts) as write:
+            for part in chain(whole, copies):
+                write(to_arrow(part))
     members = run.table("series", ["store", "unique_id"]).rename(columns={"store": "group"})
     write_parquet(members.assign(level="store"), run.table_path("members"))
     return run
@@ -129,6 +129,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=13, help="Monthly runs behind the track record.")
     parser.add_argument("--keep", metavar="DIR", type=Path, help="A new folder to leave the large run in.")
     arguments = parser.parse_args()
+    parts.MOST_FORECASTS_IN_ONE_FILE //= arguments.series // MODELLED  # so the few take the form of the many
     with tempfile.TemporaryDirectory() as folder:
         small = modelled_run(Path(folder, "small"), arguments.runs)
         run = large_run(small, arguments.series, (arguments.keep or Path(folder, "large")).resolve())

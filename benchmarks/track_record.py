@@ -1,11 +1,13 @@
 """CPU, memory and disk of monitoring and the track record, after years of runs on a large catalogue.
 
-A small panel is really run month by month, and its last run is then copied to the catalogue's size.
+A small panel is really run month by month, and its last run is then copied to the catalogue's size, with
+noise on the forecasts. The next month is measured on that.
 """
 
 import argparse
 import multiprocessing
 import resource
+import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -14,66 +16,86 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks import panels
 from benchmarks.monitoring import follow, history_of
+from previsa.models.evaluation.track_record import accuracy_by_period
 from previsa.models.evaluation.value_added import value_added
+from previsa.models.hierarchy.accuracy import published_accuracy
+from previsa.models.hierarchy.groups import Hierarchy
+from previsa.models.monitoring.groups import memberships
+from previsa.models.monitoring.review import review
 from previsa.models.panel import Panel
 from previsa.settings import Settings
 from previsa.tasks.monitor import monitor
-from previsa.tasks.storage.output import Output
+from previsa.tasks.storage import parts
+from previsa.tasks.storage.parquet import parquet_writer, read_parquet, to_arrow, write_parquet
 from previsa.tasks.storage.runs import Run
 
-SMALL, HISTORY = 10, 30
+SMALL, HISTORY, COPIES_AT_ONCE = 10, 30, 2000
 SETTINGS = Settings(models=["RecentMean"], jobs=1)
 
 
-def copies_of(ids: np.ndarray, copies: int) -> np.ndarray:
+def copies_of(ids: np.ndarray, copies: range) -> np.ndarray:
     """(copy, id)"""
-    return np.array([f"{copy:05d}/" for copy in range(copies)], object)[:, None] + ids
+    return np.array([f"{copy:06d}/" for copy in copies], object)[:, None] + ids
 
 
-def enlarged(frame: pd.DataFrame, copies: int) -> pd.DataFrame:
+def enlarged(frame: pd.DataFrame, copies: range, random: np.random.Generator) -> pd.DataFrame:
     """Each copy's numbers differ a little, or they would compress to nothing."""
-    if "unique_id" not in frame:
-        return frame
     frame = frame[~frame["unique_id"].astype(str).str.startswith("[")]
     codes, ids = pd.factorize(frame["unique_id"].astype(object))
     columns = {"unique_id": copies_of(ids.to_numpy(), copies)[:, codes].ravel()}
-    random = np.random.default_rng(0)
     for name in frame.columns.drop("unique_id"):
-        columns[name] = np.tile(frame[name].to_numpy(), copies)
+        columns[name] = np.tile(frame[name].to_numpy(), len(copies))
         if columns[name].dtype.kind == "f" and name not in ("y", "naive", "seasonal_naive", "limit"):
-            columns[name] *= random.uniform(0.9999, 1.0001, len(columns[name]))
-    return pd.DataFrame(columns, copy=False)[frame.columns] if len(frame) else frame
+            columns[name] *= random.uniform(0.99, 1.01, len(columns[name]))
+    return pd.DataFrame(columns, copy=False)[frame.columns]
+
+
+def large_panel(small: Panel, copies: int) -> Panel:
+    ids = copies_of(small.ids, range(copies)).ravel()
+    return replace(small, ids=ids, values=np.tile(small.values, (copies, 1)))
 
 
 def prepare(small: Panel, copies: int, folder: Path) -> None:
-    run = follow(small, small.periods[HISTORY:-1], SETTINGS, folder)
-    tables = {name: enlarged(run.table(name), copies) for name in ("accuracy", "signals", "alarms")}
-    state = {
-        f"{part}.{name}": enlarged(frame, copies)
-        for part in ("monitor", "record")
-        for name, frame in run.state(part).items()
-    }
-    Run.write(folder / "large", Output(tables, state), {})
+    parts.MOST_FORECASTS_IN_ONE_FILE //= copies  # so the few take the form of the many
+    run, random = follow(small, small.periods[HISTORY:-1], SETTINGS, folder), np.random.default_rng(0)
+    large = Run(shutil.copytree(run.path, folder / "large", ignore=shutil.ignore_patterns("tournament*")))
+    for file in [file for file in large.path.rglob("*.parquet") if file.is_file()]:
+        if "unique_id" in (frame := read_parquet(file)) and len(frame) and "residuals" not in file.name:
+            with parquet_writer(file, is_private=file.is_relative_to(large.path / "state")) as write:
+                for start in range(0, copies, COPIES_AT_ONCE):
+                    write(to_arrow(enlarged(frame, range(copies)[start : start + COPIES_AT_ONCE], random)))
+    # The noise has changed the errors, and the next run must not take that for a restatement.
+    panel = large_panel(small.until(small.periods[-2]), copies)
+    reviewed, _ = review(
+        panel, memberships(history_of(panel).attributes), large.long_state("monitor"), SETTINGS
+    )
+    write_parquet(reviewed.state.digests, large.table_path("monitor.digests"))
 
 
 def measure(small: Panel, copies: int, folder: Path) -> str:
-    panel = replace(
-        small, ids=copies_of(small.ids, copies).ravel(), values=np.tile(small.values, (copies, 1))
+    panel, previous = large_panel(small, copies), Run(folder / "large")
+    start, held = time.process_time(), psutil.Process().memory_info().rss
+    monitoring = monitor.fn(history_of(panel), previous, SETTINGS, scratch=folder)
+    value_added(monitoring.freshest)
+    published_accuracy(monitoring.freshest, panel.ids, Hierarchy.of(panel, []))
+    accuracy_by_period(monitoring.freshest)
+    run = Run.write(folder / "next", monitoring.output, {})
+    seconds, peak = time.process_time() - start, 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    before, after = (
+        {file.stat().st_ino: file.stat().st_size for file in one.path.rglob("*")} for one in (previous, run)
     )
-    start = time.process_time()
-    monitoring = monitor.fn(history_of(panel), Run(folder / "large"), SETTINGS)
-    value_added(monitoring.accuracy)
-    seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    sizes = [
-        sum(path.stat().st_size for path in (folder / "large").glob(f"{part}*.parquet"))
-        for part in ("", "state/")
-    ]
+    added, scored = (
+        sum(after[file] for file in after.keys() - before.keys()),
+        run.long_table("accuracy", ["step"]),
+    )
     return (
-        f"{len(panel.ids):,} series, {len(monitoring.accuracy):,} scored forecasts: {seconds:.0f} CPU s, "
-        f"{peak / 1e6:.1f} GB; on disk {sizes[0] / 1e6:.0f} MB of tables and {sizes[1] / 1e6:.0f} MB of state"
+        f"{len(panel.ids):,} series, {sum(map(len, scored)):,} scored forecasts: {seconds:.1f} CPU s, and "
+        f"{(peak - held) / 1e9:.2f} GB above the {held / 1e9:.2f} at the start. "
+        f"The record has {sum(after.values()) / 1e6:.0f} MB, of which {added / 1e6:.0f} are new."
     )
 
 

@@ -3,25 +3,27 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from prefect.events import emit_event
 
 from previsa.console import counted, log
 from previsa.models.evaluation import track_record
 from previsa.models.monitoring.groups import memberships
-from previsa.models.monitoring.review import Review, next_state, remembered, review
+from previsa.models.monitoring.review import Review, next_state, review
 from previsa.models.panel import Panel
 from previsa.models.panel.long_table import LongTable, Table, whole
 from previsa.models.tournament import Tournament
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.outputs.summary import describe_alarm
+from previsa.tasks.storage.expectations import AHEAD, carry_expectations, last_expected, without_repeats
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output, prefixed
-from previsa.tasks.storage.parts import GrowingTables, periods_of
+from previsa.tasks.storage.parts import GrowingTables
 from previsa.tasks.storage.record import StoredRecord, issue, settle_record
 from previsa.tasks.storage.runs import Run
-from previsa.tasks.storage.watch import EXPECTED, store_expectations, store_signals
+from previsa.tasks.storage.signals import store_signals
 
 ALARM_EVENT = "previsa.alarms.raised"
 _ALARMS_IN_EVENT = 10
@@ -36,7 +38,7 @@ class Monitoring:
     members: pd.DataFrame
     freshest: LongTable  # of the scored forecasts, the last one published before each period
     output: Output
-    previous: Run | None
+    record: StoredRecord | None  # as the previous run left it
     growing: GrowingTables
 
 
@@ -50,15 +52,17 @@ def monitor(
 ) -> Monitoring:
     """Where `items` have a unit_value, it ranks the alarms. The long tables are written in `scratch`."""
     panel, members = history.panel, memberships(history.attributes)
-    state = _state_of(previous) if previous else {}
     values = (
         None if items is None else items.set_index("unique_id")["unit_value"].reindex(panel.ids).to_numpy()
     )
     growing = GrowingTables(previous, len(panel.ids) * settings.horizon, history.with_keys, scratch)
+    state = _state_of(previous) if previous else {}
+    state["expected"] = carry_expectations(previous, panel, growing)
     reviewed, watch = review(panel, members, state, settings, values)
     store_signals(watch, reviewed.state.digests, previous, growing)
     del watch  # its matrices would add to the peak of what follows
-    freshest = settle_record(StoredRecord(previous) if previous else None, panel, settings.horizon, growing)
+    record = StoredRecord(previous) if previous else None
+    freshest = settle_record(record, panel, settings.horizon, growing)
     standing = reviewed.alarms[reviewed.alarms["run_origin"] == panel.origin]
     scored = track_record.summarise(whole(freshest.where(ds=(panel.origin, None))))
     if scored:
@@ -74,7 +78,7 @@ def monitor(
         warnings=_warnings(history, previous, reviewed),
         links=dict(growing.links),
     )
-    return Monitoring(reviewed, members, freshest, output, previous, growing)
+    return Monitoring(reviewed, members, freshest, output, record, growing)
 
 
 def _state_of(run: Run) -> dict[str, Table]:
@@ -91,8 +95,7 @@ def _warnings(history: History, previous: Run | None, reviewed: Review) -> list[
     warnings, frequency = [], history.panel.frequency
     if (withdrawn := len(reviewed.withdrawn) - len(whole(_state_of(previous)["withdrawn"]))) > 0:
         warnings.append(f"Restated sales took back {counted(withdrawn, 'alarm')}: see withdrawn_alarms.")
-    last = periods_of(previous.table_path(EXPECTED)).max()
-    if (unseen := int(frequency.distance(last, history.panel.origin))) > 0:
+    if (unseen := int(frequency.distance(last_expected(previous), history.panel.origin))) > 0:
         warnings.append(
             f"{counted(unseen, frequency.noun)} lay beyond the last run's horizon, with no forecast to check."
         )
@@ -105,12 +108,23 @@ def record_forecasts(
 ) -> Output:
     """What the next run will hold its sales against."""
     watched = next_state(monitoring.review, tournament, forecasts, panel, monitoring.members)
-    previous, growing = monitoring.previous, monitoring.growing
-    store_expectations(watched.pop("expected"), remembered(panel), previous, growing)
-    issued = issue(StoredRecord(previous) if previous else None, forecasts, panel, growing)
-    one_step = tournament.backtest.loc[tournament.backtest["step"] == 1, ["unique_id", "ds", "y", "forecast"]]
-    state = prefixed("monitor", {name: frame for name, frame in watched.items() if name not in _ALARM_TABLES})
-    return issued | Output(state=state | {"record.backtest": one_step}, links=dict(growing.links))
+    issued = issue(monitoring.record, forecasts, panel, monitoring.growing)
+    state = prefixed(
+        "monitor", {name: watched[name] for name in watched.keys() - {"expected", *_ALARM_TABLES}}
+    )
+    state[AHEAD] = without_repeats(watched["expected"], forecasts)
+    state["record.backtest"] = _before_the_record(tournament.backtest, monitoring.freshest, panel)
+    return issued | Output(state=state, links=dict(monitoring.growing.links))
+
+
+def _before_the_record(backtest: pd.DataFrame, freshest: LongTable, panel: Panel) -> pd.DataFrame:
+    """The one-step backtest, which the report shows where no published forecast was scored."""
+    tested = backtest.loc[backtest["step"] == 1, ["unique_id", "ds", "y", "forecast"]]
+    # A spare row and column take what the panel lacks.
+    actuals, scored = track_record.Actuals(panel), np.zeros(np.add(panel.values.shape, 1), bool)
+    for chunk in freshest.select("unique_id", "ds"):
+        scored[actuals.cells(chunk)] = True
+    return tested[~scored[actuals.cells(tested)]]
 
 
 @step("Announce alarms")

@@ -63,8 +63,7 @@ class PublishedErrors:
         self.kind[rows], self.z[rows] = errors.kind, errors.z
 
     def _read(self, ids: Span) -> pd.DataFrame:
-        future = self._panel.frequency.shift(self._panel.origin, 1)
-        return as_expected(whole(self._expected.where(unique_id=ids, ds=(None, future))))
+        return as_expected(whole(self._expected.where(unique_id=ids)))
 
     def _of_series(self, rows: slice, expected: pd.DataFrame) -> tuple[Errors, dict[str, np.ndarray]]:
         """With the terms that groups add up."""
@@ -144,6 +143,10 @@ def _errors(
     z = standardise(error + matrix("held"), scale)
     _keep_new_part(z, matrix("step", 0), matrix("carry"))
     return Errors(matrix("kind", -1), forecast, np.where(np.isnan(z), np.nan, error), z, value)
+
+
+def nothing_expected() -> pd.DataFrame:
+    return as_expected(pd.DataFrame(columns=list(EXPECTED_COLUMNS)))
 
 
 def as_expected(rows: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from previsa.models.monitoring.limits import CONSTANTS, ErrorModel, limits_by_ag
 from previsa.models.monitoring.state import MonitorState, sums_at
 from previsa.models.monitoring.watch import OLDEST, Watch
 from previsa.models.panel import Panel
-from previsa.models.panel.long_table import LongTable, Span, Table, joined
+from previsa.models.panel.long_table import LongTable, Table, joined
 from previsa.models.panel.periods import Frequency
 from previsa.models.tournament import Tournament
 from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS
@@ -101,10 +101,9 @@ def review(
     return Review(alarms[is_new], residuals, state), watch
 
 
-def remembered(panel: Panel) -> Span:
-    """The periods whose expectations are kept. An alarm may be dated from its signal's last restart."""
-    frequency = panel.frequency
-    return frequency.shift(panel.origin, -open_periods(frequency) - OLDEST), frequency.shift(panel.origin, 1)
+def remembered(frequency: Frequency, origin: pd.Timestamp) -> pd.Timestamp:
+    """The first period whose expectations are kept. An alarm may be dated from its signal's last restart."""
+    return frequency.shift(origin, -open_periods(frequency) - OLDEST)
 
 
 def next_state(
@@ -112,8 +111,8 @@ def next_state(
 ) -> dict[str, pd.DataFrame]:
     """The state for the next run: its `expected` has the later periods, to follow those `remembered`."""
     state, watched, frequency = reviewed.state, Watched.of(panel.ids, members), panel.frequency
-    quiet = _quiet(state.expected.where(ds=remembered(panel)), state.alarms, panel)
-    expected, z, kinds = expect(tournament, forecasts, panel, watched, quiet)
+    earlier = state.expected.where(ds=(remembered(frequency, panel.origin), frequency.shift(panel.origin, 1)))
+    expected, z, kinds = expect(tournament, forecasts, panel, watched, _quiet(earlier, state.alarms, panel))
 
     tested = _sample(watched.ids, panel.periods[-z.shape[1] :], np.broadcast_to(kinds[:, None], z.shape), z)
     # A published error is truer than a backtest's, and an earlier backtest's than a later one's.

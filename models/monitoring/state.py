@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
-from previsa.models.monitoring.expectations import EXPECTED_COLUMNS
+from previsa.models.monitoring.errors import nothing_expected
 from previsa.models.monitoring.groups import Watched
 from previsa.models.monitoring.limits import CONSTANTS, start_tracker
 from previsa.models.monitoring.signals import Tracker
@@ -47,8 +47,7 @@ class MonitorState:
             frame = whole(frames.get(name, pd.DataFrame()))
             missing = {column: _FORMAT_1.get(column, np.nan) for column in columns if column not in frame}
             small[name] = frame.assign(**missing)[list(columns)].astype(columns)
-        nothing = pd.DataFrame(columns=list(EXPECTED_COLUMNS)).astype(EXPECTED_COLUMNS)
-        return cls(as_long(frames.get("expected", nothing)), **small)
+        return cls(as_long(frames.get("expected", nothing_expected())), **small)
 
     def checkpoint(self, watched: Watched, origin: pd.Timestamp) -> Checkpoint:
         """Where a review starts. If sales were withdrawn to before the checkpoint, the signals start anew."""

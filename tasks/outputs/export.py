@@ -10,7 +10,6 @@ from typing import BinaryIO
 
 import pandas as pd
 
-from previsa.console import log
 from previsa.errors import SettingsError, suggest
 from previsa.escaping import escape_formulas
 from previsa.models.panel.long_table import Table, as_long, whole
@@ -21,7 +20,6 @@ from previsa.tasks.storage.runs import Run
 from previsa.tasks.storage.workspace import Workspace
 
 DOCUMENTS = {"report": "report.html", "workbook": "planner.xlsx"}
-_ROWS_IN_MEMORY = 100_000
 
 
 def export(workspace: Workspace, run_id: str | None, name: str, target: Path | None) -> None:
@@ -104,10 +102,8 @@ def _write_parquet(table: Table, name: str, target: Path) -> None:
 
 
 def _write_xlsx(table: Table, name: str, target: Path) -> None:
-    check_rows(name, rows := sum(map(len, as_long(table))))
-    if is_large := rows > _ROWS_IN_MEMORY:
-        log.info("Writing %s rows. XLSX is slow at this size; .parquet takes seconds.", f"{rows:,}")
-    with new_workbook(target, row_by_row=is_large) as book:
+    check_rows(name, sum(map(len, as_long(table))))
+    with new_workbook(target) as book:
         add_table(book, name, whole(table))
 
 

@@ -87,13 +87,6 @@ class GrowingTables:
 
             yield write
 
-    def write(self, name: str, table: LongTable, periods: pd.DatetimeIndex) -> None:
-        """The rows of `table` from the first of `periods` to the last."""
-        for some in self.passes(periods):
-            with self.writer(name) as write:
-                for chunk in table.where(ds=span_of(some)):
-                    write(chunk)
-
     def add(self, name: str, part: str, table: LongTable) -> None:
         """One part of a table that is a folder at any size."""
         with self._open(place_of(name) / part, name) as write:

@@ -73,9 +73,9 @@ def test_parquet_is_exact_and_an_earlier_run_can_be_named(runs, export):
     pd.testing.assert_frame_equal(pd.read_parquet("f.parquet"), runs[0].table("forecasts"))
 
 
-@pytest.mark.parametrize("rows_in_memory", [1, 1000])
-def test_xlsx_has_real_dates_and_numbers_and_names_as_written(runs, export, monkeypatch, rows_in_memory):
-    monkeypatch.setattr(exporting, "_ROWS_IN_MEMORY", rows_in_memory)
+@pytest.mark.parametrize("cells_at_once", [1, 1000])
+def test_xlsx_has_real_dates_and_numbers_and_names_as_written(runs, export, monkeypatch, cells_at_once):
+    monkeypatch.setattr("previsa.tasks.outputs.sheet_rows._CELLS_AT_ONCE", cells_at_once)
     assert export("sales", "-o", "f.xlsx")[0] == 0
     sales = runs[-1].table("sales")
     assert values(load_workbook("f.xlsx")["sales"]) == [list(sales), *sales.to_numpy().tolist()]

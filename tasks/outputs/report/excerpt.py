@@ -14,8 +14,8 @@ from previsa.models.panel.long_table import LongTable
 from previsa.tasks.storage.parquet import StoredTable, to_arrow
 from previsa.tasks.storage.runs import Run
 
-# Beyond this the page is too large to mail, and each document takes over ten seconds to write.
-MOST_SERIES = 15_000
+# Beyond this the page of an old workspace is too large to mail.
+MOST_SERIES = 12_000
 CHUNK_ROWS = 250_000
 # A table or a state frame by its name, or some of its rows.
 Source = str | LongTable

@@ -10,7 +10,7 @@ from previsa.models.overrides.launches import ESTABLISHED, LAPSED, LATE, PLANNED
 from previsa.models.tournament.hypotheses import HYPOTHESES
 from previsa.tasks.outputs.report.figures import Figures
 from previsa.tasks.outputs.report.levels import reconciliation
-from previsa.tasks.outputs.report.wording import day_name, end_name, units
+from previsa.tasks.outputs.report.wording import as_shown, day_name, end_name, units
 
 DEMAND = {
     "smooth": "sells steadily",
@@ -49,10 +49,11 @@ def explain(figures: Figures, leaderboard: pd.DataFrame) -> list[str]:
     touched = touched[~touched["unique_id"].isin(launches) | (touched["forecast"] != touched["statistical"])]
     reasons = touched.groupby("unique_id")["reason"].agg(list).to_dict()
     facts = series[["unique_id", "demand_class", "level_correction"]].assign(
-        silent=figures.excerpt.measure("silent_periods")[figures.excerpt.rows]
+        silent=figures.excerpt.measure("silent_periods")[figures.excerpt.rows],
+        is_moved=as_shown(series["level_correction"].to_numpy(float)) != 0,
     )
     sentences = []
-    for (name, demand, correction, silent), leader in zip(
+    for (name, demand, correction, silent, is_moved), leader in zip(
         facts.itertuples(index=False), leaders.reindex(series["unique_id"]).to_dict("records"), strict=True
     ):
         state = f"has sold nothing for {counted(int(silent), noun)}" if silent > 0 else DEMAND[demand]
@@ -61,7 +62,7 @@ def explain(figures: Figures, leaderboard: pd.DataFrame) -> list[str]:
         if leader["weight"] > 0:
             part = "the rest" if clauses else "its forecast"
             clauses.append(_recipe(leader, demand, part) + _occasion(leader, figures))
-        if units(abs(correction)) != "0":
+        if is_moved:
             moved = "raised" if correction > 0 else "lowered"
             clauses.append(f"its level was {moved} by {units(abs(correction))} to make up for a recent bias")
         if name in reasons:

@@ -185,8 +185,9 @@ class Figures:
     @cached_property
     def _made(self) -> pd.DataFrame:
         """ds, origin: the pairs among the freshest forecasts and the pending."""
-        pending = self.excerpt.pieces(StoredTable(self._record.pending), ["ds", "origin"])
-        return joined([rows[["ds", "origin"]].drop_duplicates() for rows in chain([self.freshest], pending)])
+        pending = StoredTable(self._record.pending).where(origin=(None, self.run.origin))
+        pieces = self.excerpt.pieces(pending, ["ds", "origin"])
+        return joined([rows[["ds", "origin"]].drop_duplicates() for rows in chain([self.freshest], pieces)])
 
     @cached_property
     def _backtest(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from previsa.models.panel.long_table import LongTable
+from previsa.models.panel.long_table import LongTable, span_of
 from previsa.tasks.outputs.report.excerpt import Source
 from previsa.tasks.outputs.report.groups import Groups
 from previsa.tasks.storage.parquet import StoredTable
@@ -56,8 +56,9 @@ class Sums:
     @cached_property
     def published(self) -> np.ndarray:
         """For past periods."""
+        arrived = (rows.where(ds=span_of(self.groups.excerpt.past)) for rows in self.arrived)
         chunks = (
-            one for rows in self.arrived for one in self._chunks(rows, "mean", "origin", keep=self._freshest)
+            one for rows in arrived for one in self._chunks(rows, "mean", "origin", keep=self._freshest)
         )
         return self._add(chunks, "mean", self.groups.excerpt.past)
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import pandas as pd
-from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
@@ -15,6 +14,7 @@ from previsa.tasks.outputs.report.wording import end_name
 from previsa.tasks.outputs.spreadsheet import (
     DAY_FORMAT,
     NUMBER_ALIGNMENT,
+    Book,
     add_table,
     new_workbook,
     units_format,
@@ -107,7 +107,7 @@ def _numbers(plan: pd.DataFrame) -> tuple[int, int, int, int]:
     return 1, plan.columns.get_loc(periods[0]), len(plan), plan.columns.get_loc(periods[-1])
 
 
-def _add_wide(book: Workbook, name: str, table: pd.DataFrame, run: Run) -> Worksheet:
+def _add_wide(book: Book, name: str, table: pd.DataFrame, run: Run) -> Worksheet:
     periods = _periods(table)
     return add_table(
         book,
@@ -119,17 +119,15 @@ def _add_wide(book: Workbook, name: str, table: pd.DataFrame, run: Run) -> Works
 
 
 def _mark_changes(
-    book: Workbook, sheet: Worksheet, plan: pd.DataFrame, touched: pd.DataFrame, hidden_copy: str
+    book: Book, sheet: Worksheet, plan: pd.DataFrame, touched: pd.DataFrame, hidden_copy: str
 ) -> None:
     periods, cells = _periods(plan), _numbers(plan)
     _, first, _, last = cells
     earlier = book.add_format(
         NUMBER_ALIGNMENT | {"bold": True, "font_color": "#1554C0", "num_format": units_format(plan[periods])}
     )
-    rows = pd.Index(plan["unique_id"]).get_indexer(touched["unique_id"]) + 1
-    columns = pd.DatetimeIndex(periods).get_indexer(touched["ds"]) + first
-    for row, column, value in zip(rows, columns, touched["forecast"], strict=True):
-        sheet.write_number(row, column, value, earlier)
+    rows = pd.Index(plan["unique_id"]).get_indexer(touched["unique_id"])
+    book.mark(sheet, rows, pd.DatetimeIndex(periods).get_indexer(touched["ds"]) + first, earlier)
     sheet.set_column(last + 1, last + 1, 32, book.add_format({"num_format": "@"}))
     letter = xl_col_to_name(first)
     # Looked up by id, so that the marks follow a sort. MATCH would take * and ? in an id for wildcards.
@@ -146,7 +144,7 @@ def _allow_only_numbers(sheet: Worksheet, plan: pd.DataFrame) -> None:
     sheet.data_validation(*_numbers(plan), rule | {"error_message": "A forecast is a number, 0 or more."})
 
 
-def _add_help(book: Workbook, groups: Groups) -> None:
+def _add_help(book: Book, groups: Groups) -> None:
     run, left_out = groups.excerpt.run, _left_out(groups)
     texts = {"Run": f"{run.id}, on sales to {end_name(run.origin, run.frequency)}"} | left_out | _HELP
     if len(groups.totals):

@@ -1,7 +1,5 @@
 """The workbook's sheets that are lists to read: alarms, orders and silent series."""
 
-from xlsxwriter import Workbook
-
 from previsa.tasks.outputs.report.catalogue import (
     ORDER_AMOUNTS,
     listed_orders,
@@ -10,10 +8,10 @@ from previsa.tasks.outputs.report.catalogue import (
 )
 from previsa.tasks.outputs.report.excerpt import Excerpt
 from previsa.tasks.outputs.report.groups import Groups
-from previsa.tasks.outputs.spreadsheet import add_table, units_format
+from previsa.tasks.outputs.spreadsheet import Book, add_table, units_format
 
 
-def add_alarms(book: Workbook, groups: Groups) -> None:
+def add_alarms(book: Book, groups: Groups) -> None:
     alarms = standing_alarms(groups.excerpt, groups.table["unique_id"]).rename(columns={"ds": "raised"})
     alarms["new"] = alarms["is_new"].map({True: "yes", False: "no"})
     alarms["sold"] = alarms["direction"].map({"under": "more than forecast", "over": "less than forecast"})
@@ -23,7 +21,7 @@ def add_alarms(book: Workbook, groups: Groups) -> None:
     add_table(book, "Alarms", alarms[columns], number_formats=formats)
 
 
-def add_orders(book: Workbook, excerpt: Excerpt) -> None:
+def add_orders(book: Book, excerpt: Excerpt) -> None:
     orders = listed_orders(excerpt)
     orders = orders.assign(is_flagged=orders["flag"] != "")
     orders = orders.sort_values(["is_flagged", "order_now"], ascending=False, kind="stable")
@@ -35,7 +33,7 @@ def add_orders(book: Workbook, excerpt: Excerpt) -> None:
     add_table(book, "Orders", orders[columns], number_formats=formats)
 
 
-def add_silent(book: Workbook, excerpt: Excerpt) -> None:
+def add_silent(book: Book, excerpt: Excerpt) -> None:
     silent = silent_series(excerpt)
     silent = silent[silent["unique_id"].isin(excerpt.series["unique_id"])]
     if len(silent):

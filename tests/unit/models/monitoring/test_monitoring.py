@@ -75,7 +75,9 @@ def follow(
         final = np.array([(overrides or {}).get(name, point) for name, point in statistical.items()])
         published = pd.DataFrame({"statistical": statistical, "forecast": final, "mean": final * skew})
         state = next_state(reviewed, tournament, published, panel, members)
-        earlier = whole(reviewed.state.expected.where(ds=remembered(panel)))
+        earlier = whole(
+            reviewed.state.expected.where(ds=(remembered(panel.frequency, panel.origin), panel.future(1)[0]))
+        )
         state["expected"] = joined([earlier, state["expected"]])
     seen = {name: getattr(reviewed, name) for name in ("alarms", "withdrawn", "alarmed", *vars(reviewed))}
     return SimpleNamespace(**seen, signals=watch.signals(), reviewed_after=watch.start.period)
