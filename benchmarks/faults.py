@@ -118,6 +118,8 @@ def prepare() -> None:
             (run.path / name).write_bytes(content)
 
     prefect.Task.__call__, publishing.write_report = call, write_report
+    # What is remembered of this step names its files, so they must outlast a trial's workspace.
+    pipeline.monitor = lambda *given, step=pipeline.monitor: step(*given[:4], Path("scratch"))
     pipeline.batch_runner = lambda *_: nullcontext(local_runner())
     for only_for_prefect in ("await_approval", "announce_alarms", "leave_artifacts"):
         setattr(pipeline, only_for_prefect, lambda *_: None)
