@@ -33,7 +33,7 @@ from previsa.tasks.storage import parts
 from previsa.tasks.storage.parquet import parquet_writer, read_parquet, to_arrow, write_parquet
 from previsa.tasks.storage.runs import Run
 
-SMALL, HISTORY, COPIES_AT_ONCE = 10, 30, 2000
+SMALL, HISTORY, COPIES_AT_ONCE = 10, 30, 1600
 SETTINGS = Settings(models=["RecentMean"], jobs=1)
 
 
@@ -48,9 +48,10 @@ def enlarged(frame: pd.DataFrame, copies: range, random: np.random.Generator) ->
     codes, ids = pd.factorize(frame["unique_id"].astype(object))
     columns = {"unique_id": copies_of(ids.to_numpy(), copies)[:, codes].ravel()}
     for name in frame.columns.drop("unique_id"):
-        columns[name] = np.tile(frame[name].to_numpy(), len(copies))
+        columns[name] = frame[name].array.take(np.tile(np.arange(len(frame)), len(copies)))
         if columns[name].dtype.kind == "f" and name not in ("y", "naive", "seasonal_naive", "limit"):
-            columns[name] *= random.uniform(0.99, 1.01, len(columns[name]))
+            noise = random.uniform(0.99, 1.01, len(columns[name])).astype(frame[name].dtype)
+            columns[name] = columns[name] * noise
     return pd.DataFrame(columns, copy=False)[frame.columns]
 
 

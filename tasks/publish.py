@@ -7,13 +7,14 @@ from importlib.metadata import version
 from uuid import uuid4
 
 from previsa.console import log
-from previsa.models.panel.long_table import LongTable
+from previsa.models.panel.long_table import LongTable, in_chunks
 from previsa.settings import Settings
 from previsa.tasks.execution.step import step
 from previsa.tasks.outputs.report import write_report
 from previsa.tasks.storage.atomic import discard, staged
 from previsa.tasks.storage.history import History
 from previsa.tasks.storage.output import Output
+from previsa.tasks.storage.parquet import CHUNK_ROWS
 from previsa.tasks.storage.runs import Run, without_secrets
 from previsa.tasks.storage.workspace import Workspace
 
@@ -41,11 +42,16 @@ def publish(
         "fingerprint": history.fingerprint,
         "settings": without_secrets(settings.model_dump(mode="json")),
     }
-    tables = {name: planned.with_keys(table) for name, table in output.tables.items()}
-    long_tables = {
-        name: LongTable(partial(map, planned.with_keys, table)) for name, table in output.long_tables.items()
-    }
-    output = replace(output, tables=tables, long_tables=long_tables)
+    short = {name: table for name, table in output.tables.items() if len(table) <= CHUNK_ROWS}
+    long = {name: in_chunks(table, CHUNK_ROWS) for name, table in output.tables.items() if name not in short}
+    output = replace(
+        output,
+        tables={name: planned.with_keys(table) for name, table in short.items()},
+        long_tables={
+            name: LongTable(partial(map, planned.with_keys, table))
+            for name, table in (long | output.long_tables).items()
+        },
+    )
     with staged(path) as draft:
         _announce("the tables", history)
         run = Run.write(draft, output, manifest)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from previsa.models.panel import Panel
 from previsa.models.panel.intervals import INTERVALS
-from previsa.models.panel.long_table import LongTable, Table, id_ranges, sums_by_period
+from previsa.models.panel.long_table import LongTable, Table, as_long, id_ranges, sums_by_period
 
 ISSUED_COLUMNS = {
     "unique_id": "object",
@@ -127,7 +127,8 @@ def freshest(accuracy: pd.DataFrame) -> pd.DataFrame:
 
 def accuracy_by_period(latest: Table) -> pd.DataFrame:
     """ds and MEASURES, from the freshest forecasts."""
-    return measures(sums_by_period(latest, error_terms)).reset_index()
+    scored = as_long(latest).select("ds", "y", "forecast", "seasonal_naive", *INTERVALS)
+    return measures(sums_by_period(scored, error_terms)).reset_index()
 
 
 def _order(rows: np.ndarray, columns: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from previsa.models.monitoring.evidence import telling_sales
-from previsa.models.monitoring.expectations import EXPECTED_COLUMNS, GROUP, standardise
+from previsa.models.monitoring.expectations import EXPECTED_COLUMNS, GROUP, KINDS, standardise
 from previsa.models.monitoring.groups import Watched
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
@@ -42,7 +42,7 @@ class PublishedErrors:
             found = self._read(ids)
             self._last, terms = self._of_series(rows, found)
             sums.add(rows, terms)
-            of_groups.append(found[found["kind"].cat.codes == GROUP])
+            of_groups.append(found[found["kind"] == KINDS[GROUP]])
             self._hold(self._own(rows), self._last)
         self._groups = _of_groups(
             _Matrices(joined(of_groups), watched.ids[watched.series :], self.periods), sums
@@ -93,8 +93,8 @@ class _Matrices:
         self, expected: pd.DataFrame, ids: pd.Index, periods: pd.DatetimeIndex, of_groups: bool = True
     ) -> None:
         rows, columns = ids.get_indexer(expected["unique_id"]), periods.get_indexer(expected["ds"])
-        self._expected = expected.assign(kind=expected["kind"].cat.codes)
-        fits = (self._expected["kind"].to_numpy() == GROUP) == of_groups
+        self._expected = dict(expected.items()) | {"kind": pd.Index(KINDS).get_indexer(expected["kind"])}
+        fits = (self._expected["kind"] == GROUP) == of_groups
         self._met = np.flatnonzero((rows >= 0) & (columns >= 0) & fits)
         self._cells, self._shape = (
             rows[self._met] * len(periods) + columns[self._met],
@@ -103,7 +103,7 @@ class _Matrices:
 
     def __call__(self, name: str, missing: float = np.nan) -> np.ndarray:
         spread = np.full(self._shape, missing)
-        spread.reshape(-1)[self._cells] = self._expected[name].to_numpy()[self._met]
+        spread.reshape(-1)[self._cells] = np.asarray(self._expected[name])[self._met]
         return spread
 
 
@@ -153,7 +153,10 @@ def as_expected(rows: pd.DataFrame) -> pd.DataFrame:
     """Expectations of any format, with plain ids. Periods of format 1 are still judged as they were then."""
     defaults = {"held": 0.0, "closed": False, "mean": rows["forecast"]}
     missing = {name: defaults.get(name, np.nan) for name in EXPECTED_COLUMNS if name not in rows}
-    return rows.assign(**missing)[list(EXPECTED_COLUMNS)].astype(EXPECTED_COLUMNS | {"unique_id": object})
+    rows, kinds = rows.assign(**missing) if missing else rows, EXPECTED_COLUMNS | {"unique_id": object}
+    return pd.DataFrame(
+        {name: rows[name].astype(kind, copy=False) for name, kind in kinds.items()}, copy=False
+    )
 
 
 def _keep_new_part(z: np.ndarray, step: np.ndarray, carry: np.ndarray) -> None:

@@ -24,6 +24,9 @@ class LongTable:
         """The rows of some series, in the table's order."""
         return joined([chunk[chunk["unique_id"].isin(ids)] for chunk in self])
 
+    def frame(self) -> pd.DataFrame:
+        return joined(list(self))
+
     def select(self, *columns: str) -> "LongTable":
         """Those of `columns` that the table has."""
         return LongTable(lambda: (chunk[[name for name in columns if name in chunk]] for chunk in self))
@@ -54,8 +57,12 @@ def as_long(table: Table) -> LongTable:
     return table if isinstance(table, LongTable) else LongTable(lambda: [table])
 
 
+def in_chunks(frame: pd.DataFrame, rows: int) -> LongTable:
+    return LongTable(lambda: (frame[start : start + rows] for start in range(0, len(frame) or 1, rows)))
+
+
 def whole(table: Table) -> pd.DataFrame:
-    return joined(list(table)) if isinstance(table, LongTable) else table
+    return table.frame() if isinstance(table, LongTable) else table
 
 
 def joined(chunks: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -10,13 +10,15 @@ import pandas as pd
 from previsa.models.monitoring.errors import as_expected, nothing_expected
 from previsa.models.monitoring.review import remembered
 from previsa.models.panel import Panel
-from previsa.models.panel.long_table import LongTable, span_of, whole
+from previsa.models.panel.long_table import LongTable, in_chunks, span_of, whole
 from previsa.tasks.storage.parquet import CHUNK_ROWS, StoredTable
 from previsa.tasks.storage.parts import GrowingTables, periods_of, rows_in
 from previsa.tasks.storage.runs import Run
 
 # Formats 1 and 2 have those ahead among the arrived.
 ARRIVED, AHEAD = "monitor.expected", "monitor.ahead"
+# A review reads every period for one range of series at a time.
+_SERIES_IN_ROW_GROUP = 16_000
 _CELL = ["unique_id", "ds"]
 _IN_FORECASTS = {"forecast": "statistical", "mean": "mean"}
 
@@ -42,7 +44,8 @@ def carry_expectations(previous: Run | None, panel: Panel, tables: GrowingTables
             for chunk in rows_in(earlier, old) if len(old := periods.intersection(carried)) else ():
                 write(as_expected(chunk))
             for period in periods.intersection(arriving):
-                write(_read_ahead(previous, period))
+                for chunk in in_chunks(_read_ahead(previous, period), _SERIES_IN_ROW_GROUP):
+                    write(chunk)
     return tables.finish(ARRIVED, empty)
 
 

@@ -21,7 +21,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from previsa.models.panel.long_table import LongTable, Span, Table, as_long
+from previsa.models.panel.long_table import LongTable, Span, Table, as_long, in_chunks
 
 # In a row group, which is the least that can be read.
 CHUNK_ROWS = 250_000
@@ -72,6 +72,13 @@ class StoredTable(LongTable):
     def names(self) -> list[str]:
         """The columns that are stored."""
         return read_schema(self.files[0]).names
+
+    def frame(self) -> pd.DataFrame:
+        return pa.concat_tables(self.in_arrow()).to_pandas(use_threads=False)
+
+    def periods(self) -> pd.DatetimeIndex:
+        found = [pc.unique(table["ds"]).to_numpy().astype("M8[ns]") for table in self.select("ds").in_arrow()]
+        return pd.DatetimeIndex(np.unique(np.concatenate(found)))
 
     def select(self, *columns: str) -> "StoredTable":
         return StoredTable(self.files, columns, self._spans)
@@ -133,6 +140,8 @@ def _extremes(column: pq.ColumnChunkMetaData) -> tuple[Any, Any]:
 
 
 def write_parquet(table: Table, path: Path, compression: str = "zstd", is_private: bool = False) -> None:
+    if isinstance(table, pd.DataFrame) and len(table) > CHUNK_ROWS:
+        table = in_chunks(table, CHUNK_ROWS)
     with parquet_writer(path, compression, is_private) as write:
         for chunk in as_long(table):
             write(to_arrow(chunk, may_go_on=isinstance(table, LongTable)))

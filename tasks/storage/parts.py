@@ -61,8 +61,8 @@ class GrowingTables:
         self._with_keys, self._folder = with_keys, scratch_folder_of(self, scratch)
 
     def can_keep(self, name: str, earlier: Path, empty: pd.DataFrame) -> bool:
-        """Whether `earlier` is in parts that have the columns of today."""
-        return earlier.is_dir() and read_schema(earlier).names == self._as_stored(name, empty).column_names
+        """Whether `earlier` is in parts that have the columns and types of today."""
+        return earlier.is_dir() and read_schema(earlier).equals(self._as_stored(name, empty).schema)
 
     def keep(self, name: str, earlier: Path, periods: pd.DatetimeIndex) -> None:
         for period, file in parts_of(earlier).items():
