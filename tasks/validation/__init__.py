@@ -29,7 +29,7 @@ def validate_loads(
     """The ledger with the loads, and what was found about them. Raises DataError if any of it is an error."""
     rows = sum(len(load.rows) for load in loads)
     if loads and rows + ledger.rows.count >= MANY_ROWS:
-        log.info("Checking %s, beside %s stored", counted(rows, "row"), f"{ledger.rows.count:,}")
+        log.info("Checking %s, and the history that they make", counted(rows, "row"))
     found = [[*load.table.findings, *check_rows(load, settings)] for load in loads]
     failed = {finding.check for findings in found for finding in findings if finding.refuses}
     if failed & _BASIC:

@@ -105,23 +105,19 @@ def _overlaps(stored: Rows, earlier: list[Entry], new: pd.DataFrame, entry: Entr
         if not rivals:
             continue
         coarser = rivals[0] if is_finer(FREQUENCIES[entry.grain], FREQUENCIES[name]) else entry
-        grain, weekday, loads = (
-            FREQUENCIES[coarser.grain],
-            coarser.first.weekday(),
-            [r.number for r in rivals],
-        )
+        grain, weekday = FREQUENCIES[coarser.grain], coarser.first.weekday()
+        loads = [rival.number for rival in rivals]
         theirs = stored.counts["date"][stored.counts["load"].isin(loads)]
-        old, own = (
-            period_starts(d, grain, weekday).drop_duplicates() for d in (theirs, days.index.to_series())
-        )
+        old = pd.DatetimeIndex(period_starts(theirs, grain, weekday).unique())
+        own = pd.DatetimeIndex(period_starts(days.index.to_series(), grain, weekday).unique())
         start, end = _whole_periods(days, own.max(), entry, grain, weekday)
         if _misses_a_morning(stored, new, entry, rivals):
             start += DAY
-        span = old[old.between(start, end) & (old.isin(own) | (grain == DAILY or entry.replaces_all))]
+        whole, span = (periods[(periods >= start) & (periods <= end)] for periods in (own, old))
+        if grain != DAILY and not entry.replaces_all:
+            span = span.intersection(own)
         if len(span) or old.isin(own).any():
-            yield _Overlap(
-                loads, grain, weekday, pd.DatetimeIndex(own[own.between(start, end)]), pd.DatetimeIndex(span)
-            )
+            yield _Overlap(loads, grain, weekday, whole, span)
 
 
 def _judged(overlap: _Overlap, stored: Rows, sales: pd.DataFrame, entry: Entry) -> _Overlap:
