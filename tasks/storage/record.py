@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from previsa.errors import PrevisaError
 from previsa.models.evaluation import track_record
 from previsa.models.evaluation.track_record import BASELINE_COLUMNS, ISSUED_COLUMNS
 from previsa.models.panel import Panel
@@ -30,7 +31,14 @@ from previsa.tasks.storage.runs import Run
 PENDING, FRESHEST = "record.pending", "record.freshest"
 # A part for each origin. `_ORIGINS` says which of its periods have yet to arrive: `first` to `last`.
 _FORECASTS, _BASELINES, _ORIGINS = "issued.forecasts", "issued.baselines", "issued.origins"
+_CELL = ["unique_id", "ds"]
 _ORIGIN_COLUMNS = dict.fromkeys(["origin", "first", "last"], "datetime64[ns]")
+_ISSUED_SCHEMA = pa.schema(
+    {
+        name: pa.string() if kind == "object" else pa.from_numpy_dtype(kind)
+        for name, kind in ISSUED_COLUMNS.items()
+    }
+)
 ROWS_AT_ONCE = 500_000
 
 
@@ -114,28 +122,25 @@ class StoredRecord:
         return self.run.path / place_of(name) / part_name(origin)
 
     def _issued(self, periods: Span, ids: Span) -> Iterator[pd.DataFrame]:
-        """An origin's two files have the same rows in the same order."""
-        tables = []
+        tables, own = [], [name for name in ISSUED_COLUMNS if name not in BASELINE_COLUMNS]
         for origin, first, last in self.origins.itertuples(index=False):
             if first < periods[1] and last >= periods[0]:
                 spans = {"ds": (max(first, periods[0]), periods[1]), "unique_id": ids}
-                own = [name for name in ISSUED_COLUMNS if name not in BASELINE_COLUMNS]
                 forecasts, baselines = (
                     pa.concat_tables(StoredTable(self._part(name, origin), columns, spans).in_arrow())
-                    for name, columns in ((_FORECASTS, own), (_BASELINES, BASELINE_COLUMNS))
+                    for name, columns in ((_FORECASTS, own), (_BASELINES, [*_CELL, *BASELINE_COLUMNS]))
                 )
+                if not all(
+                    forecasts[name].cast(baselines[name].type).equals(baselines[name]) for name in _CELL
+                ):
+                    raise PrevisaError(
+                        f"{self._part(_FORECASTS, origin)} no longer has the rows that were published.\n"
+                        "It is also the `forecasts` table of an earlier run. Restore it from a copy."
+                    )
                 both = {name: (forecasts if name in own else baselines)[name] for name in ISSUED_COLUMNS}
                 tables.append(pa.table(both).cast(_ISSUED_SCHEMA))
         if tables:
             yield pa.concat_tables(tables).to_pandas(use_threads=False)
-
-
-_ISSUED_SCHEMA = pa.schema(
-    {
-        name: pa.string() if kind == "object" else pa.from_numpy_dtype(kind)
-        for name, kind in ISSUED_COLUMNS.items()
-    }
-)
 
 
 def settle_record(
@@ -145,15 +150,15 @@ def settle_record(
     actuals = track_record.Actuals(panel)
     empty = dict.fromkeys(["accuracy", FRESHEST], track_record.nothing_scored())
     empty[PENDING] = track_record.nothing_issued()
-    for periods in _keep_what_stands(record, panel, tables, empty) if record else ():
-        assert record
-        with ExitStack() as stack:
-            write = {name: stack.enter_context(tables.writer(name)) for name in empty}
-            for _, ids in id_ranges(panel.ids, ROWS_AT_ONCE // (len(periods) * horizon)):
-                accuracy, pending = actuals.settle(record.read(periods, ids))
-                write["accuracy"](accuracy)
-                write[PENDING](pending)
-                write[FRESHEST](track_record.freshest(accuracy))
+    if record:
+        for periods in _keep_what_stands(record, panel, tables, empty):
+            with ExitStack() as stack:
+                write = {name: stack.enter_context(tables.writer(name)) for name in empty}
+                for _, ids in id_ranges(panel.ids, ROWS_AT_ONCE // (len(periods) * horizon)):
+                    accuracy, pending = actuals.settle(record.read(periods, ids))
+                    write["accuracy"](accuracy)
+                    write[PENDING](pending)
+                    write[FRESHEST](track_record.freshest(accuracy))
     return {name: tables.finish(name, frame) for name, frame in empty.items()}[FRESHEST]
 
 

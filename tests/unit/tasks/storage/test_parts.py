@@ -197,3 +197,11 @@ def test_a_lost_part_is_never_passed_over(runs, tmp_path):
     ):
         with pytest.raises(PrevisaError, match="has 4 parts, and was published with 5"):
             attempt()
+
+
+def test_forecasts_that_someone_has_sorted_in_place_are_not_scored_against_the_wrong_rows(runs, tmp_path):
+    run = Run(shutil.copytree(runs["file"]["first"].path, tmp_path / "first"))
+    (issued,) = run.table_path("issued.forecasts").iterdir()
+    pd.read_parquet(issued)[::-1].to_parquet(issued, index=False)
+    with pytest.raises(PrevisaError, match="no longer has the rows that were published"):
+        publish(tmp_path / "next", HISTORIES["stock-out"], None, run, in_parts=False)
