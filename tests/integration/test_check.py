@@ -46,18 +46,19 @@ def test_a_sound_set_up_passes_and_nothing_is_stored_migrated_or_made(check, pre
 
 
 @pytest.mark.parametrize(
-    ("file", "part"),
+    ("file", "parts"),
     [
-        ("runs/r0002/orders.parquet", "workspace"),
-        ("runs/r0001/run.json", "workspace"),
-        ("ledger/000001/L0001.sales.parquet", "workspace"),
-        ("mlflow.db", "MLflow"),
+        ("runs/r0002/orders.parquet", ["workspace"]),
+        ("runs/r0001/run.json", ["workspace"]),
+        # The next run would add the sales up again from this format's loads.
+        ("ledger/000001/L0001.sales.parquet", ["workspace", "sources"]),
+        ("mlflow.db", ["MLflow"]),
     ],
 )
-def test_a_damaged_file_is_named(check, file, part):
+def test_a_damaged_file_is_named(check, file, parts):
     (ROOT / file).write_bytes(b"PAR1 and then the disk failed" * 9)
     status, failed, out = check()
-    assert (status, failed, file in out, "Restore" in out) == (1, [part], True, True)
+    assert (status, failed, file in out, "Restore" in out) == (1, parts, True, True)
 
 
 def test_wrong_settings_and_files_give_the_status_that_a_run_would(check):

@@ -17,6 +17,7 @@ from previsa.tasks.outputs.report.wording import season_positions
 SERIES_IN_PACK = 100
 # These bound the size of the page, however long a workspace has been running.
 MOST_SALES_FIGURES = 2_000_000
+MOST_READINGS_OF_A_SIGNAL, FEWEST_SIGNAL_PERIODS = 150_000, 12
 MOST_MODELS = 24
 # A mean or a baseline that stays this near the forecast is not shown beside it.
 LEAST_DIFFERENCE = 0.002
@@ -106,7 +107,8 @@ def _in_decimals(figures: Figures) -> dict[str, np.ndarray]:
         "autocorrelation": autocorrelation(errors, figures.sales),
         "errors": np.isfinite(errors).sum(axis=1),
     }
-    recent, groups = figures.past[-RECORD_PERIODS:], figures.ids[figures.count :]
+    count = np.clip(MOST_READINGS_OF_A_SIGNAL // len(figures.ids), FEWEST_SIGNAL_PERIODS, RECORD_PERIODS)
+    recent, groups = figures.past[-count:], figures.ids[figures.count :]
     columns = ["ds", "signal", "value", "limit"]
     signals = figures.excerpt.table("signals", columns, groups=groups, since=recent[0])
     for name, readings in signals.groupby("signal"):
