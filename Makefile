@@ -21,6 +21,7 @@ lint: .venv/dev.stamp
 bench: .venv/bench.stamp
 	$(BIN)/python -m benchmarks.accuracy $(if $(DATA),--data $(DATA))
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data $(DATA))
+	$(BIN)/python -m benchmarks.scale $(if $(DATA),--data $(DATA))
 	$(BIN)/python -m benchmarks.classic_models
 ifdef DATA
 	$(BIN)/python -m benchmarks.retail --data $(DATA) --peer

@@ -161,8 +161,9 @@ def order_coverage(
 def policies(train: Panel, tournament: Tournament) -> pd.DataFrame:
     """Over all items together, with stock in periods of demand."""
     items, rows = every_item(train, 1, LEVEL), {}
+    calibration, whole = tournament.calibration(np.arange(len(items))), tournament.distribution.whole
     for cover in COVERS:
-        for policy, played in simulate(items, train, tournament, cover).groupby("policy", sort=False):
+        for policy, played in simulate(items, train, calibration, whole, cover).groupby("policy", sort=False):
             rows[policy if policy == "previsa" else f"cover {cover}"] = {
                 "fill_rate": played["served"].sum() / played["demand"].sum(),
                 "periods_short": played["stockouts"].sum() / played["periods"].sum(),

@@ -42,12 +42,12 @@ def reason_of(error: BaseException) -> str:
 
 
 @contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
-    """Yields the function to call as each step ends. Draws only on a terminal."""
+def progress_bar(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with each part of `total` that is done. Draws only on a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
         bar = progress.add_task(label, total=total)
-        yield lambda: progress.advance(bar)
+        yield lambda done: progress.advance(bar, done)

@@ -1,5 +1,6 @@
 """The step from final forecasts to quantities to stock, and orders."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,8 @@ from previsa.models.panel.batches import BatchRunner
 from previsa.models.stock import simulation
 from previsa.models.stock.flags import flag_orders
 from previsa.models.stock.items import periods_needed
-from previsa.models.stock.orders import ORDER_COLUMNS, PROJECTION_COLUMNS, plan_orders
+from previsa.models.stock.order_jobs import order_in_batches
+from previsa.models.stock.orders import ORDER_COLUMNS, PROJECTION_COLUMNS
 from previsa.models.stock.quantities import in_units, method_names, try_methods
 from previsa.models.tournament import Tournament
 from previsa.settings import Settings
@@ -39,11 +41,12 @@ def decide(
 ) -> Output:
     """`planned` is the history that the tournament saw, with what successors inherit."""
     panel, distribution, levels = planned.panel, final.distribution, final.items["service_level"].to_numpy()
-    needed, parts = periods_needed(final.items, panel), []
+    needed = periods_needed(final.items, panel)
+    parts: list[dict[str, pd.DataFrame]] = []
     for ahead in final.for_orders:
         # The period after its cycle is only wanted; an order that lacks more than that is reported.
         if len(rows := ahead.rows[needed[ahead.rows] - 1 <= ahead.distribution.steps]):
-            parts.append(_order(replace(ahead, rows=rows), final, panel, settings))
+            parts += _order(replace(ahead, rows=rows), final, panel, settings, run_batches)
     tables = {
         "decisions": final.forecasts[["unique_id", "ds"]].assign(
             quantity=in_units(distribution.quantile(levels), distribution.whole).ravel(),
@@ -64,18 +67,17 @@ def decide(
 
 
 def _order(
-    ahead: OrderForecast, final: FinalForecast, panel: Panel, settings: Settings
-) -> dict[str, pd.DataFrame]:
+    ahead: OrderForecast, final: FinalForecast, panel: Panel, settings: Settings, run_batches: BatchRunner
+) -> Iterator[dict[str, pd.DataFrame]]:
     items, tournament = final.items.iloc[ahead.rows], ahead.tournament
-    receipts = final.plans.receipts
-    orders, projected = plan_orders(items, receipts, panel, ahead.distribution, tournament.distribution)
-    orders["distribution"] = method_names(tournament.series["demand_class"].to_numpy(str)[ahead.rows])
-    orders["flag"] = flag_orders(orders, items, panel)
-    return {
-        "orders": orders.assign(explanation=explain_orders(orders, items, panel)),
-        "projected_stock": projected,
-        "simulation": simulation.simulate(items, panel, tournament, settings.cover),
-    }
+    methods = method_names(tournament.series["demand_class"].to_numpy(str))
+    receipts, cover = final.plans.receipts, settings.cover
+    for tables in order_in_batches(items, receipts, tournament, ahead.distribution, cover, run_batches):
+        orders = tables["orders"]
+        orders["distribution"] = methods[orders.index]
+        orders["flag"] = flag_orders(orders, items.loc[orders.index], panel)
+        orders["explanation"] = explain_orders(orders, items.loc[orders.index], panel)
+        yield tables
 
 
 def _joined(parts: list[pd.DataFrame], columns: dict[str, str]) -> pd.DataFrame:

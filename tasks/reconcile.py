@@ -66,7 +66,7 @@ def reconcile(
             run_batches,
             # Later successors come last, so each item maps to the end of its line.
             heirs={old: heir for heir, older in ancestors(plans.overrides).items() for old in older},
-            kept=previous.state(f"groups_{horizon}") if previous else None,
+            kept=previous.long_state(f"groups_{horizon}") if previous else None,
             alarmed=monitoring.review.alarmed if settings.repair else {},
             afresh={name for rows in regrouped for name in map(group_id, rows["level"], rows["group"])},
         )

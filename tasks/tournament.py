@@ -90,6 +90,8 @@ def _hold(
     afresh: Collection[str],
 ) -> Tournament:
     """Carries on from the previous run's tournament of this horizon, be it the published one or not."""
-    kept = previous and (previous.state(f"tournament_{settings.horizon}") or previous.state("tournament"))
+    kept = previous and (
+        previous.long_state(f"tournament_{settings.horizon}") or previous.long_state("tournament")
+    )
     alarmed = monitoring.review.alarmed if settings.repair else {}
     return hold_tournament(panel, settings, run_batches, kept=kept or None, alarmed=alarmed, afresh=afresh)

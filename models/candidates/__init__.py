@@ -13,6 +13,8 @@ from previsa.models.candidates.statistical import Rescaled, Zero, plain, recent_
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.demand import Family
 
+RECENT_PERIODS = 4
+
 
 @dataclass(frozen=True)
 class Local:
@@ -50,7 +52,7 @@ class Pooled(Protocol):
 
 @dataclass(frozen=True)
 class Learner:
-    """One model trained on every series of a family, if together they have enough periods."""
+    """One model trained on a sample of a family's series, if together they have enough periods."""
 
     make: Callable[[int, Frequency], Pooled]  # from the horizon and the frequency
     family: Family
@@ -86,6 +88,6 @@ CANDIDATES: dict[str, Candidate] = {
     "ADIDA": Local(partial(plain, "ADIDA")),
     "IMAPA": Local(partial(plain, "IMAPA")),
     "Naive": Local(partial(recent_mean, 1)),
-    "RecentMean": Local(partial(recent_mean, 4)),
+    "RecentMean": Local(partial(recent_mean, RECENT_PERIODS)),
     "Zero": Local(Zero),
 }

@@ -111,7 +111,7 @@ def _weigh(recent: np.ndarray, steps: int, frequency: Frequency) -> tuple[np.nda
         squares = (counted * own**2).sum(axis=1, keepdims=True) - 2 * (counted * own) @ process.curves
         squares += counted @ process.curves**2
         # No sales are taken to be exact to better than 1%.
-        fit = (-count / 2 * np.log(squares + 1e-4 * count)).astype(np.float32)
+        fit = (-count / 2).astype(np.float32) * np.log(squares + 1e-4 * count, dtype=np.float32)
         for kind, members in enumerate(kinds):
             best = fit[:, members].argmax(axis=1) + members.start
             top = fit[np.arange(len(fit)), best]

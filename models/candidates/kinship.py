@@ -20,6 +20,8 @@ from previsa.models.panel.periods import Frequency
 YEARS_SEEN = 3
 # A series borrows wholly up to the first of these ages in years, and nothing from the second.
 BORROWING_YEARS = (0.75, 2.0)
+# The older series that lend their seasons and launch curves.
+MOST_PEERS = 5000
 # A group shows nothing with fewer older members.
 FEWEST_PEERS = 2
 # The weight in the level of a sale that is a month older than another.

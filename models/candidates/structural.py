@@ -19,6 +19,7 @@ series by expectation-maximisation: this is how a short series borrows strength.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, lapack, toeplitz
@@ -44,6 +45,8 @@ PRIOR_ROUNDS = 8
 TEMPER = 0.7
 # Inside the usual range of a damped trend, 0.8 to 0.98.
 SLOPE_DAMPING = 0.9
+# Series whose numbers stay in the processor's cache.
+_AT_ONCE = 128
 
 
 def structural_forecast(
@@ -59,65 +62,78 @@ def structural_forecast(
     shift = 0.05 + 5 * average(np.where(np.isnan(recent), np.nan, recent == 0))[:, None]
     shaped = np.log(recent / unit + shift) if power == 0 else (recent / unit + shift) ** power
     time = np.arange(-window, horizon)
-    pattern = common_season(shaped, season)[:, time % season]
     line = common_growth(shaped, frequency) * time
     line = line + average(shaped - line[:window])[:, None]
-    mean = line[:, window:] + _predict(shaped - line[:, :window], pattern, season)
+    mean = line[:, window:] + _predict(shaped - line[:, :window], common_season(shaped, season), horizon)
     return unit * ((np.exp(mean) if power == 0 else np.maximum(mean, 0) ** (1 / power)) - shift)
 
 
-def _predict(centred: np.ndarray, pattern: np.ndarray, season: int) -> np.ndarray:
-    """The posterior mean. `pattern` covers the periods of `centred`, and then those to forecast."""
-    window = centred.shape[1]
-    horizon = pattern.shape[1] - window
-    whiten, project, log_spread = _factors(window, horizon, season)
-    evidence = np.empty((len(centred), len(whiten), len(LOADINGS)))
-    age, groups = ages(centred), []
-    for length in np.unique(age):
-        rows = np.flatnonzero(age == length)
-        both = np.vstack([centred[rows, -length:], pattern[rows, window - length : window]]).astype(
-            np.float32
-        )
+def _predict(centred: np.ndarray, pattern: np.ndarray, horizon: int) -> np.ndarray:
+    """The posterior mean. `pattern` is (series, season), the next period's first."""
+    (count, window), season = centred.shape, pattern.shape[1]
+    factors, age = _factors(window, horizon, season), ages(centred)
+    settings = len(factors.whiten)
+    # By setting: the sums of squares and products of u for the sales and the pattern, and their forecasts.
+    sums, ahead = (
+        np.empty((3, settings, count), np.float32),
+        np.empty((2, settings, horizon, count), np.float32),
+    )
+    order = np.argsort(age, kind="stable")
+    starts = np.union1d(np.flatnonzero(np.diff(age[order], prepend=-1)), np.arange(0, count, _AT_ONCE))
+    for part in map(slice, starts, [*starts[1:], count]):
+        rows, length = order[part], age[order[part.start]]
+        from_launch = np.roll(pattern[rows], length, axis=1)
         # (setting, time, series): what each period adds to the ones before it
-        own, shared = np.split(whiten[:, :length, :length] @ both.T, 2, axis=2)
-        groups.append((rows, length, own, shared))
-        # The first period only places the level, and the overall variance is profiled out.
-        plain, mixed, patterned = (
-            np.einsum("gts,gts->sg", one[:, 1:], other[:, 1:]).astype(float)[:, :, None]
-            for one, other in ((own, own), (own, shared), (shared, shared))
-        )
-        squares = np.maximum(plain - 2 * LOADINGS * mixed + LOADINGS**2 * patterned, 1e-6 * plain + 1e-20)
-        evidence[rows] = -(length - 1) / 2 * np.log(squares) - log_spread[:, 1:length].sum(axis=1)[:, None]
+        own = factors.whiten[:, :length, :length] @ centred[rows, -length:].T.astype(np.float32, order="C")
+        shared = factors.whiten_season[:, :length] @ from_launch.T.astype(np.float32, order="C")
+        # The first period only places the level.
+        pairs = (own, own), (own, shared), (shared, shared)
+        sums[:, :, part] = [np.einsum("gts,gts->gs", one[:, 1:], other[:, 1:]) for one, other in pairs]
+        project = factors.project[:, length : length + horizon, :length]
+        ahead[0, :, :, part], ahead[1, :, :, part] = project @ own, project @ shared
+    plain, mixed, patterned = sums.astype(float)
+    loadings = LOADINGS[:, None, None]
+    squares = np.maximum(plain - 2 * loadings * mixed + loadings**2 * patterned, 1e-6 * plain + 1e-20)
+    # The overall variance is profiled out.
+    evidence = -(age[order] - 1) / 2 * np.log(squares) - factors.log_spread[:, age[order] - 1]
     posterior = _posterior(TEMPER * evidence)
-    weight, loading = posterior.sum(axis=2), posterior @ LOADINGS
-    mean = loading.sum(axis=1, keepdims=True) * pattern[:, window:]
-    for rows, length, own, shared in groups:
-        own *= _as_factor(weight[rows])
-        shared *= _as_factor(loading[rows])
-        own -= shared
-        mean[rows] += (project[:, length : length + horizon, :length] @ own).sum(axis=0).T
+    weight, loading = posterior.sum(axis=0), np.tensordot(LOADINGS, posterior, 1)
+    mean = np.empty((count, horizon))
+    mean[order] = (
+        np.einsum("ghs,gs->hs", ahead[0], _as_factor(weight))
+        - np.einsum("ghs,gs->hs", ahead[1], _as_factor(loading))
+        + loading.sum(axis=0) * pattern[order].T[np.arange(horizon) % season]
+    ).T
     return mean
 
 
 def _as_factor(weights: np.ndarray) -> np.ndarray:
     """Negligible weights become zero: as subnormal numbers they would make the arithmetic crawl."""
-    return np.where(weights > 1e-9, weights, 0).astype(np.float32).T[:, None]
+    return np.where(weights > 1e-9, weights, 0).astype(np.float32)
 
 
 def _posterior(evidence: np.ndarray) -> np.ndarray:
-    """(series, setting, loading), under the priors that expectation-maximisation finds for the last two."""
-    likelihood = np.exp(np.maximum(evidence - evidence.max(axis=(1, 2), keepdims=True), -100))
-    flat = likelihood.reshape(len(likelihood), -1)
-    prior = np.ones(likelihood.shape[1:])
+    """(loading, setting, series), under the priors that expectation-maximisation finds for the first two."""
+    likelihood = np.exp(np.maximum(evidence - evidence.max(axis=(0, 1)), -100))
+    flat = likelihood.reshape(-1, likelihood.shape[2])
+    prior = np.ones(likelihood.shape[:2])
     for _ in range(PRIOR_ROUNDS):
-        counts = prior * ((1 / (flat @ prior.ravel())) @ flat).reshape(prior.shape)
-        prior = np.outer(counts.sum(axis=1) + PRIOR_SERIES / len(counts), counts.sum(axis=0) + 1)
-    return likelihood * prior / (flat @ prior.ravel())[:, None, None]
+        counts = prior * (flat @ (1 / (prior.ravel() @ flat))).reshape(prior.shape)
+        prior = np.outer(counts.sum(axis=1) + 1, counts.sum(axis=0) + PRIOR_SERIES / counts.shape[1])
+    return likelihood * prior[:, :, None] / (prior.ravel() @ flat)
+
+
+class _Factors(NamedTuple):
+    """The first axis is the setting."""
+
+    whiten: np.ndarray  # L⁻¹: (window, window)
+    whiten_season: np.ndarray  # the same for what repeats each season: (window, season)
+    project: np.ndarray  # K L'⁻¹: (window + horizon, window)
+    log_spread: np.ndarray  # the running sum of log diag(L), less the first: (window,)
 
 
 @lru_cache(maxsize=1)
-def _factors(window: int, horizon: int, season: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each setting: L⁻¹ (window, window), K L'⁻¹ (window + horizon, window), log diag(L) (window,)."""
+def _factors(window: int, horizon: int, season: int) -> _Factors:
     from scipy.stats import qmc
 
     settings = SETTINGS_BY_DAY if season in (7, 52) else SETTINGS
@@ -131,7 +147,8 @@ def _factors(window: int, horizon: int, season: int) -> tuple[np.ndarray, np.nda
         whiten[number] = np.where(np.abs(inverse) > 1e-12, inverse, 0)
         project[number] = np.vstack([factor, whole[window:, :window] @ inverse.T])
         log_spread[number] = np.log(np.diag(factor))
-    return whiten, project, log_spread
+    repeated = np.eye(season, dtype=np.float32)[np.arange(window) % season]
+    return _Factors(whiten, whiten @ repeated, project, log_spread.cumsum(axis=1) - log_spread[:, :1])
 
 
 def covariance(draw: np.ndarray, length: int, season: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A panel's demand as it could be known at each origin: baseline histories, and the effects to come."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -64,6 +65,8 @@ class Demand:
     region: str | None = None
     # Whether days and weeks get a calendar that nobody asked for. A user's own choice of models does not.
     with_calendar: bool = True
+    # The effects, where they were learnt from a larger panel.
+    given: list[Effects] | None = None
 
     @property
     def is_plain(self) -> bool:
@@ -75,6 +78,8 @@ class Demand:
     @cached_property
     def effects(self) -> list[Effects]:
         """For each origin. Empty for a plain panel."""
+        if self.given is not None:
+            return self.given
         learnt: list[Effects] = []
         for block in [] if self.is_plain else self.origins.blocks(CONSECUTIVE):
             first, last = self.origins.lengths[block[[0, -1]]]
@@ -82,8 +87,17 @@ class Demand:
             learnt += [learn_effects(self.panel, first, span, self.region, with_calendar)] * len(block)
         return learnt
 
+    def take(self, rows: np.ndarray) -> "Demand":
+        taken = {key: whole.take(rows) for key, whole in {id(one): one for one in self.effects}.items()}
+        return replace(self, panel=self.panel.take(rows), given=[taken[id(one)] for one in self.effects])
+
+    @property
+    def launched(self) -> np.ndarray:
+        """(series, origin)"""
+        return ~np.isnan(self.panel.values[:, self.origins.lengths - 1])
+
     def effects_at(self, origin: int) -> Effects:
-        """For a plain panel, its season alone."""
+        """For a plain panel, its season alone, which is learnt from the series at hand."""
         span = self.origins.lengths[-1] + self.origins.steps
         if self.is_plain:
             return learn_effects(self.panel, self.origins.lengths[origin], span, None, with_calendar=False)
@@ -108,16 +122,28 @@ class Demand:
     @cached_property
     def factors(self) -> np.ndarray:
         """(series, origin, step): what a forecast of the baseline is multiplied by. 0 where nothing sells."""
-        return self._ahead([effects.factor for effects in self.effects])
+        return self._by_origin(self.factors_at)
 
     @cached_property
     def uplifts(self) -> np.ndarray:
         """The part of `factors` that is due to the drivers' leaving their regular levels."""
-        return self._ahead([effects.uplift for effects in self.effects])
+        return self._by_origin(self.uplifts_at)
 
-    def _ahead(self, by_origin: list[np.ndarray]) -> np.ndarray:
-        origins = self.origins
+    def factors_at(self, origin: int) -> np.ndarray:
+        return self._ahead(origin, [effects.factor for effects in self.effects])
+
+    def uplifts_at(self, origin: int) -> np.ndarray:
+        return self._ahead(origin, [effects.uplift for effects in self.effects])
+
+    def _ahead(self, origin: int, by_origin: list[np.ndarray]) -> np.ndarray:
+        length, steps = self.origins.lengths[origin], self.origins.steps
         if not by_origin:
-            return np.broadcast_to(np.float32(1), (len(self.panel.ids), len(origins), origins.steps))
-        pairs = zip(by_origin, origins.lengths, strict=True)
-        return np.stack([whole[:, length : length + origins.steps] for whole, length in pairs], axis=1)
+            return np.broadcast_to(np.float32(1), (len(self.panel.ids), steps))
+        return by_origin[origin][:, length : length + steps]
+
+    def _by_origin(self, ahead: Callable[[int], np.ndarray]) -> np.ndarray:
+        if not self.effects:
+            return np.broadcast_to(
+                np.float32(1), (len(self.panel.ids), len(self.origins), self.origins.steps)
+            )
+        return np.stack([ahead(origin) for origin in range(len(self.origins))], axis=1)

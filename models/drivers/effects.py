@@ -40,6 +40,11 @@ class Effects:
     coefficients: np.ndarray  # (series, term)
     errors: np.ndarray  # their standard errors
 
+    def take(self, rows: np.ndarray) -> "Effects":
+        """For forecasting `rows`, which needs none of the regression."""
+        plans, nothing = [plan.take(rows) for plan in self.plans], np.empty((len(rows), 0))
+        return Effects(self.factor[rows], self.uplift[rows], self.season[rows], plans, [], nothing, nothing)
+
 
 def learn_effects(
     panel: Panel, length: int, span: int, region: str | None, with_calendar: bool = True

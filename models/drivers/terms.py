@@ -1,7 +1,7 @@
 """Turns drivers into the terms of a regression: each is 0 when its driver is at its regular level."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -63,6 +63,10 @@ class Plan:
         reach = np.inf if driver.kind == "flag" else EXTRAPOLATION * departures.max() / unit
         planned = Driver(driver.name, driver.kind, filled.astype(np.float32))
         return cls(planned, regular, float(unit), float(reach))
+
+    def take(self, rows: np.ndarray) -> "Plan":
+        regular = self.regular if len(self.regular) == 1 else self.regular[rows]
+        return replace(self, driver=self.driver.take(rows), regular=regular)
 
     @property
     def departure(self) -> np.ndarray:

@@ -19,6 +19,7 @@ from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.tournament import Tournament
+from previsa.models.tournament.result import Moments
 from previsa.settings.forecasting import ForecastSettings
 
 # An item joins its groups after its first periods, which are partial or fill the shelves.
@@ -34,13 +35,13 @@ class GroupForecasts:
     factors: np.ndarray  # (group, origin, step): the link at each origin, times the members' effects
     established: np.ndarray  # (item, origin)
 
-    def at(self, origin: int, means: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The groups' (group, step) means and deviations, given the items'."""
-        young, factor = ~self.established[:, origin, None], self.factors[:, origin, : means.shape[1]]
-        present = origin == self.factors.shape[1] - 1
-        own = self.tournament.distribution if present else self.tournament.distribution_at(origin)
-        own = own.until(means.shape[1])
-        return factor * own.mean + self.hierarchy.members @ (means * young), factor * own.scale
+    def at(self, origin: int, items: np.ndarray, own: Moments) -> Moments:
+        """The groups' means and deviations, from the `items`' means and those of their `own` tournament."""
+        ahead = np.s_[:, : items.shape[1]]
+        young, factor = ~self.established[:, origin, None], self.factors[:, origin][ahead]
+        return Moments(
+            factor * own.mean[ahead] + self.hierarchy.members @ (items * young), factor * own.scale[ahead]
+        )
 
 
 def group_settings(settings: ForecastSettings, has_own_models: bool) -> ForecastSettings:

@@ -20,10 +20,10 @@ LEAST_AVAILABLE = 0.5
 
 def without_effects(panel: Panel, tournament: Tournament) -> Panel:
     """The items' sales over the effects that are known today. A closed period is not available."""
-    learnt = tournament.calibration.backtested.past_factors
+    learnt = tournament.demand.effects
     if not learnt:
         return panel
-    factors = learnt[-1][:, : len(panel.periods)]
+    factors = learnt[-1].factor[:, : len(panel.periods)]
     is_open = factors >= LEAST_FACTOR
     available = is_open * (np.float32(1) if panel.available is None else panel.available)
     values = panel.values * ratio(is_open, factors.astype(float), 0)
@@ -51,12 +51,12 @@ def group_panel(panel: Panel, hierarchy: Hierarchy) -> Panel:
 
 def group_effects(baseline: Panel, tournament: Tournament, hierarchy: Hierarchy) -> np.ndarray:
     """(group, origin, step): the members' effects to come, weighted by their forecasts without them."""
-    backtested, origins = tournament.calibration.backtested, tournament.origins
-    if not backtested.past_factors:
+    demand, origins = tournament.demand, tournament.origins
+    if not demand.effects:
         return np.broadcast_to(1.0, (len(hierarchy.names), len(origins), origins.steps))
     volumes, effects = usual_volumes(baseline), []
-    for origin, length in enumerate(origins.lengths):
-        factors, paths = backtested.factors[:, origin], np.nan_to_num(tournament.paths[:, origin])
+    for origin, (made,) in enumerate(tournament.past.by_origin("paths")):
+        factors, paths, length = demand.factors_at(origin), np.nan_to_num(made), origins.lengths[origin]
         weights = np.where(factors > 0, ratio(paths, factors), volumes[:, length, None])
         effects.append(ratio(hierarchy.sum(paths), hierarchy.sum(weights), 1))
     return np.stack(effects, axis=1)

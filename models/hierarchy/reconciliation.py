@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from previsa.models.drivers.demand import Demand
 from previsa.models.hierarchy.accuracy import backtest_accuracy, method_errors
 from previsa.models.hierarchy.group_forecasts import forecast_groups, group_settings
 from previsa.models.hierarchy.group_sales import group_effects, group_panel, without_effects
@@ -17,8 +18,10 @@ from previsa.models.hierarchy.rehearsal import Rehearsal, rehearse
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
 from previsa.models.panel.batches import BatchRunner
+from previsa.models.panel.long_table import Table
 from previsa.models.tournament import Tournament, hold_tournament
-from previsa.models.uncertainty.calibration import calibrate
+from previsa.models.uncertainty.backtested import Backtested
+from previsa.models.uncertainty.calibration import present_distribution
 from previsa.models.uncertainty.distribution import Distribution
 from previsa.settings.forecasting import ForecastSettings
 
@@ -36,7 +39,7 @@ class Reconciliation:
     learnt_from: Hierarchy
     accuracy: pd.DataFrame  # in the backtest, as `accuracy.scores` gives it
     methods: pd.DataFrame  # method, level, wape, chosen
-    state: dict[str, pd.DataFrame]  # of the groups' tournament
+    state: dict[str, Table]  # of the groups' tournament
     warnings: list[str]
 
 
@@ -47,7 +50,7 @@ def reconcile_forecasts(
     run_batches: BatchRunner,
     *,
     heirs: Mapping[str, str] | None = None,
-    kept: Mapping[str, pd.DataFrame] | None = None,
+    kept: Mapping[str, Table] | None = None,
     alarmed: Collection[str] = (),
     afresh: Collection[str] = (),
     own_models: Sequence[Any] = (),
@@ -102,5 +105,6 @@ def _distribution(
     paths = np.where(
         np.isnan(paths), rehearsal.paths / np.where(effects > 0, effects, 1), np.maximum(paths, 0)
     )
-    present = calibrate(sales, origins, paths).at(len(origins) - 1).until(rehearsal.means.shape[1])
+    backtested = Backtested.of(Demand(sales, origins, with_calendar=False), paths)
+    present = present_distribution(backtested).until(rehearsal.means.shape[1])
     return present.centred(hierarchy.sum(rehearsal.means))

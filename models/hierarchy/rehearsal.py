@@ -9,6 +9,8 @@ from previsa.models.hierarchy.groups import Hierarchy
 from previsa.models.hierarchy.methods import BOTTOM_UP, METHODS, BaseForecasts, choose_method
 from previsa.models.panel.arrays import ratio
 from previsa.models.tournament import Tournament
+from previsa.models.tournament.result import Moments
+from previsa.progress import followed
 
 # Enough to rank the methods.
 ROUGH_TOLERANCE = 1e-3
@@ -42,18 +44,19 @@ def rehearse(
     paths, errors = np.full((2, len(hierarchy.names), *shape), np.nan)
     sold, item_errors = np.zeros(len(counted)), np.zeros((2, len(counted)))
     past: list[np.ndarray] = []
-    for origin in range(len(origins)):
-        present, launched = origin == len(origins) - 1, ~np.isnan(tournament.paths[:, origin, :1])
-        own = tournament.distribution if present else tournament.distribution_at(origin)
+    observed, launches = tournament.demand.panel.observed, tournament.demand.launched
+    of_items, of_groups = tournament.moments(), groups.tournament.moments() if groups else iter(())
+    for origin in followed("Reconciling the backtest", range(len(origins))):
+        present, launched, own = origin == len(origins) - 1, launches[:, [origin]], next(of_items)
         known = evidence[:, :, origin] * scored
         by_method = (losses * known).sum(axis=(2, 3))
         method = choose_method(by_method.sum(axis=1), known.sum()) if groups else BOTTOM_UP
-        base = _base(own.mean, own.scale, counted, groups, origin, past) if groups else None
+        base = _base(own, next(of_groups), counted, groups, origin, past) if groups else None
         if present:
             means = base.reconciled(method) if base else own.mean
             paths[:, origin] = hierarchy.sum(means[:, np.minimum(np.arange(origins.steps), horizon - 1)])
             break
-        actual = np.where(launched, tournament.actuals[:, origin], np.nan)
+        actual = np.where(launched, origins.actuals_at(origin, observed), np.nan)
         scored[origin], means = ~np.isnan(actual).all(axis=0), own.mean.copy()
         due = np.flatnonzero(scored[origin])
         for at, name in enumerate(methods):
@@ -73,14 +76,14 @@ def rehearse(
 
 
 def _base(
-    means: np.ndarray,
-    deviations: np.ndarray,
+    items: Moments,
+    of_groups: Moments,
     counted: np.ndarray,
     groups: GroupForecasts,
     origin: int,
     past: list[np.ndarray],
 ) -> BaseForecasts:
-    group_means, group_deviations = groups.at(origin, means, deviations)
+    (means, deviations), (group_means, group_deviations) = items, groups.at(origin, items.mean, of_groups)
     rows = np.concatenate([group_means, means])
     # What is out of season or dead stays at zero, and the groups know nothing of a young item.
     movable = (means > 0) & (counted & groups.established[:, origin])[:, None]

@@ -93,7 +93,7 @@ def _deviations(reconciliation: Reconciliation, final: Distribution) -> np.ndarr
 
 def _unseen(tournament: Tournament) -> np.ndarray:
     """(series,): how far a series is too new for its errors to have shown in those of its groups."""
-    launched = ~np.isnan(tournament.paths[:, :-1, 0][:, -SEEN_ORIGINS:])
+    launched = tournament.demand.launched[:, :-1][:, -SEEN_ORIGINS:]
     return ratio((~launched).sum(axis=1), np.array(launched.shape[1]), 0)
 
 

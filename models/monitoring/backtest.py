@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from previsa.models.monitoring.evidence import telling_sales
 from previsa.models.panel import Panel
@@ -31,21 +30,17 @@ class Recent:
     @classmethod
     def of(cls, tournament: Tournament, panel: Panel) -> "Recent":
         count = min(CONSECUTIVE, len(panel.periods))
-        steps = min(HELD_PERIODS + 1, tournament.paths.shape[2])
-        forecast, mean, scale = np.full((3, len(panel.ids), count + 1, HELD_PERIODS + 1), np.nan)
-        for origin, length in enumerate(tournament.origins.lengths - len(panel.periods) + count):
-            for step in range(max(-length, 0), min(steps, count + 1 - length)):
-                forecast[:, length + step, step] = tournament.paths[:, origin, step]
-                mean[:, length + step, step] = tournament.means[:, origin, step]
-        tested = tournament.backtest
-        tested = tested.loc[
-            (tested["step"] <= steps) & (tested["ds"] >= panel.periods[-count]),
-            ["unique_id", "ds", "step", "settled_scale"],
-        ]
-        rows = pd.Index(panel.ids).get_indexer(tested["unique_id"])
-        scale[rows, panel.periods[-count:].get_indexer(tested["ds"]), tested["step"] - 1] = tested[
-            "settled_scale"
-        ]
+        latest = np.s_[:, -count - HELD_PERIODS - 1 :, : HELD_PERIODS + 1]
+        names, lengths = ("paths", "means", "settled_scales"), tournament.origins.lengths[latest[1]]
+        past = tournament.past.read(lambda shard: {name: getattr(shard, name)[latest] for name in names})
+        by_period = forecast, mean, scale = np.full(
+            (3, len(panel.ids), count + 1, HELD_PERIODS + 1), np.nan, np.float32
+        )
+        for origin, length in enumerate(lengths - len(panel.periods) + count):
+            for step in range(max(-length, 0), min(past["paths"].shape[2], count + 1 - length)):
+                by_period[:, :, length + step, step] = [past[name][:, origin, step] for name in names]
+        # The steps beyond the horizon are only there for the repair.
+        scale[:, :, tournament.settled_scale.shape[1] :] = np.nan
         scale[:, -1, 0] = tournament.settled_scale[:, 0]
         sales = np.pad(telling_sales(panel, count), ((0, 0), (0, 1)), constant_values=np.nan)
         return cls(sales, forecast, mean, scale)

@@ -92,7 +92,7 @@ def apply_overrides(
 
 def _with_own_parts(tournament: Tournament, overrides: pd.DataFrame, statistical: np.ndarray) -> Distribution:
     """A successor that is on sale has its own spread, until it has taken over more than it sells itself."""
-    distribution, found = tournament.distribution, own_parts(tournament.calibration.backtested, overrides)
+    distribution, found = tournament.distribution, own_parts(tournament, overrides)
     if found is None:
         return distribution
     rows, own = found[0], found[1].until(distribution.steps)

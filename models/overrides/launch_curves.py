@@ -8,13 +8,20 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
-from previsa.models.candidates.kinship import SMALLEST_FACTOR, group_numbers, group_profiles, seasonal_factors
+from previsa.models.candidates.kinship import (
+    MOST_PEERS,
+    SMALLEST_FACTOR,
+    group_numbers,
+    group_profiles,
+    seasonal_factors,
+)
 from previsa.models.overrides.launch_list import Like
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ages, average, last, median, ratio
+from previsa.models.panel.shards import stable_sample
 from previsa.models.preparation.demand import Family, prepare
 from previsa.models.tournament import Tournament
-from previsa.models.tournament.hypotheses import MOST_PEERS
+from previsa.models.uncertainty.backtested import sales_over
 
 # The periods in which a new product's own sales are held against what it borrows.
 YEARS_COMPARED = 2
@@ -51,8 +58,9 @@ class Lenders:
 
     def sales(self, rows: np.ndarray) -> np.ndarray:
         """(row, time) without drivers' and holidays' effects. NaN before the first sale, and if unknown."""
-        backtested = self._tournament.calibration.backtested
-        return backtested.take(rows).baseline(-1, slice(0, len(self._panel.periods)))
+        demand = self._tournament.demand
+        factors = demand.effects[-1].factor[rows] if demand.effects else None
+        return sales_over(demand.panel.take(rows).observed, factors, slice(0, len(self._panel.periods)))
 
     def pattern(self, like: Like, borrower: int) -> Pattern:
         season, curve = (profile[self._borrowers.searchsorted(borrower)] for profile in self._profiles)
@@ -65,7 +73,7 @@ class Lenders:
     @cached_property
     def _profiles(self) -> tuple[np.ndarray, np.ndarray]:
         """The seasons, the next period's first, and the launch curves that each borrower's groups show."""
-        panel, peers = self._panel, _spread_evenly(np.flatnonzero(~self._new))
+        panel, peers = self._panel, self._sample(np.flatnonzero(~self._new))
         rows = np.r_[self._borrowers, peers]
         everything = np.zeros((len(rows), 1), int)
         groups = np.c_[everything, group_numbers(panel.attributes, len(panel.ids))[rows]]
@@ -78,7 +86,7 @@ class Lenders:
 
     def _of_members(self, rows: np.ndarray) -> Pattern:
         """Of the average member on sale. The more they differ, the less that says of a new one."""
-        rows = _spread_evenly(rows[~self._new[rows]] if not self._new[rows].all() else rows)
+        rows = self._sample(rows[~self._new[rows]] if not self._new[rows].all() else rows)
         history = prepare(self._filled(rows), self._panel.frequency)
         if (alive := history.family != Family.DEAD).any():
             rows, values = rows[alive], history.values[alive]
@@ -131,6 +139,9 @@ class Lenders:
             past, future = self._repeated(settled * season)
         return Pattern(past, future, curve, LEAST_DOUBT, _noise(life, whole), whole)
 
+    def _sample(self, rows: np.ndarray) -> np.ndarray:
+        return rows[stable_sample(self._panel.ids[rows], MOST_PEERS)]
+
     def _filled(self, rows: np.ndarray) -> np.ndarray:
         """`sales`, with the last known period in place of an unknown one."""
         sales = self.sales(rows)
@@ -179,7 +190,3 @@ def _noise(values: np.ndarray, whole: bool, order: int = 1) -> float:
     level, squares = average(values), (median(changes) / ndtri(0.75)) ** 2 / comb(2 * order, order)
     variance = ratio(squares - whole * level, level**2)[ages(changes) > 1]
     return float(np.sqrt(np.nan_to_num(median(np.r_[variance, np.nan])).clip(0)))
-
-
-def _spread_evenly(rows: np.ndarray) -> np.ndarray:
-    return rows[:: max(-(-len(rows) // MOST_PEERS), 1)]

@@ -67,7 +67,7 @@ def forecast_launches(
     new[rows] = [start.age < HANDOVER_YEARS[1] * year for start in starts]
     lenders, sold = Lenders(panel, tournament, new, np.sort(rows)), np.asarray((panel.values > 0).any(axis=1))
     own_sales = last(lenders.sales(rows), YEARS_COMPARED * year)
-    uplifts = tournament.calibration.backtested.uplifts[:, -1, : tournament.distribution.steps]
+    uplifts = tournament.demand.uplifts_at(-1)[:, : tournament.distribution.steps]
     lent: dict[str, Pattern] = {}
     outlooks = []
     for launch, row, start, sales in zip(launches.itertuples(), rows, starts, own_sales, strict=True):

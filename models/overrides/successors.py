@@ -10,8 +10,9 @@ import pandas as pd
 from previsa.models.panel import Panel
 from previsa.models.panel.arrays import average, ratio
 from previsa.models.panel.panel import Driver
-from previsa.models.uncertainty.backtested import Backtested
-from previsa.models.uncertainty.calibration import Calibration
+from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.backtested import sample_rows
+from previsa.models.uncertainty.calibration import present_distribution
 from previsa.models.uncertainty.distribution import Distribution
 
 
@@ -85,12 +86,12 @@ def _driver_values(sales: np.ndarray, driver: Driver) -> np.ndarray:
     return np.where(np.isnan(weighted), planned, weighted)
 
 
-def own_parts(backtested: Backtested, overrides: pd.DataFrame) -> tuple[np.ndarray, Distribution] | None:
+def own_parts(tournament: Tournament, overrides: pd.DataFrame) -> tuple[np.ndarray, Distribution] | None:
     """The rows of the successors, and the distribution of their own sales, apart from what they inherit.
 
     A family's errors cancel, so a share of its spread would be too narrow for one member.
     """
-    ids = pd.Index(backtested.ids)
+    ids = pd.Index(tournament.distribution.ids)
     older = {
         ids.get_loc(heir): ids.get_indexer(ids.intersection(names))
         for heir, names in predecessors(overrides).items()
@@ -99,10 +100,11 @@ def own_parts(backtested: Backtested, overrides: pd.DataFrame) -> tuple[np.ndarr
     if not older:
         return None
     heirs = np.array(sorted(older))
-    rows = np.union1d(heirs, backtested.sample)
-    own = backtested.take(rows)
-    for name in ("observed", "paths"):
-        inherited = [np.nansum(getattr(backtested, name)[older[heir]], axis=0) for heir in heirs]
-        getattr(own, name)[rows.searchsorted(heirs)] -= np.array(inherited)
-        np.maximum(getattr(own, name), 0, out=getattr(own, name))
-    return heirs, Calibration(own).at(-1, rows.searchsorted(heirs))
+    rows = np.unique(
+        np.concatenate([heirs, *older.values(), sample_rows(ids.to_numpy(), tournament.origins)])
+    )
+    own, place = tournament.backtested(rows), rows.searchsorted
+    for values in (own.observed, own.paths):
+        values[place(heirs)] -= np.array([np.nansum(values[place(older[heir])], axis=0) for heir in heirs])
+        np.maximum(values, 0, out=values)
+    return heirs, present_distribution(own).take(place(heirs))

@@ -16,22 +16,22 @@ def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = np.nan) -> np.
 
 def last(values: np.ndarray, count: int) -> np.ndarray:
     """The last `count` periods, with NaN for those before the first."""
-    return _columns(values, values.shape[1] - count, count)
+    return columns(values, values.shape[1] - count, count)
 
 
 def windows(values: np.ndarray, rows: np.ndarray, ends: np.ndarray, length: int) -> np.ndarray:
     """For each row and end, the `length` periods before that end; NaN outside the matrix."""
-    columns = ends[:, None] + np.arange(-length, 0)
-    inside = (columns >= 0) & (columns < values.shape[1])
-    return np.where(inside, values[rows[:, None], np.clip(columns, 0, values.shape[1] - 1)], np.nan)
+    periods = ends[:, None] + np.arange(-length, 0)
+    inside = (periods >= 0) & (periods < values.shape[1])
+    return np.where(inside, values[rows[:, None], np.clip(periods, 0, values.shape[1] - 1)], np.nan)
 
 
 def lagged(values: np.ndarray, lag: int) -> np.ndarray:
     """Each period's value from `lag` periods before (after, if negative); NaN where there is none."""
-    return _columns(values, -lag, values.shape[1])
+    return columns(values, -lag, values.shape[1])
 
 
-def _columns(values: np.ndarray, first: int, count: int) -> np.ndarray:
+def columns(values: np.ndarray, first: int, count: int) -> np.ndarray:
     """A copy of `count` periods from the `first`, with NaN outside the matrix."""
     taken = np.full((len(values), count), np.nan, np.result_type(values, np.nan))
     start, end = max(first, 0), min(first + count, values.shape[1])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
-from previsa.models.panel.arrays import windows
+from previsa.models.panel.arrays import columns
 from previsa.models.panel.periods import Frequency
 
 CONSECUTIVE = 12
@@ -48,9 +48,11 @@ class Origins:
 
     def actuals(self, values: np.ndarray) -> np.ndarray:
         """(series, origin, step); NaN where the period has yet to come."""
-        rows = np.arange(len(values))
-        ends = [np.full(len(values), length + self.steps) for length in self.lengths]
-        return np.stack([windows(values, rows, end, self.steps) for end in ends], axis=1)
+        return np.stack([self.actuals_at(origin, values) for origin in range(len(self))], axis=1)
+
+    def actuals_at(self, origin: int, values: np.ndarray) -> np.ndarray:
+        """(series, step)"""
+        return columns(values, self.lengths[origin], self.steps)
 
     def hindsight(self, lag: int = 0) -> np.ndarray:
         """(origin * step, origin): the share that each error has in the evidence at each origin.

@@ -50,6 +50,12 @@ class PreparedSales:
         periods[self.silences.rows[ongoing]] = self.silences.lengths[ongoing]
         return periods * self.silent
 
+    @property
+    def level_before_silence(self) -> np.ndarray:
+        levels, ongoing = np.zeros(len(self.silent)), self.silences.ongoing
+        levels[self.silences.rows[ongoing]] = self.silences.before[ongoing]
+        return levels
+
 
 def prepare(sales: np.ndarray, frequency: Frequency, damp: bool = True) -> PreparedSales:
     """Each row's result depends on that row alone. Without `damp`, no sale is changed."""

@@ -35,15 +35,16 @@ class Evidence:
     def gather(cls, panel: Panel, tournament: Tournament, rows: np.ndarray) -> "Evidence":
         """Of some rows, as far as the horizon."""
         horizon, origins = tournament.distribution.steps, tournament.origins
-        distributions = [tournament.distribution_at(at, rows).until(horizon) for at in range(len(origins))]
-        made = np.where(np.isfinite(tournament.paths[rows, :, :horizon]), 1, np.nan)
+        calibration = tournament.calibration(rows)
+        distributions = [calibration.at(at).until(horizon) for at in range(len(origins))]
+        made = np.where(np.isfinite(calibration.backtested.paths[:, :, :horizon]), 1, np.nan)
         return cls(
             panel.take(rows),
             tournament.series["demand_class"].to_numpy(str)[rows],
             origins.lengths - 1,
             made * np.stack([distribution.point for distribution in distributions], axis=1),
             made * np.stack([distribution.scale for distribution in distributions], axis=1),
-            tournament.actuals[rows, :, :horizon].clip(min=0),
+            calibration.backtested.actuals[:, :, :horizon].clip(min=0),
             distributions,
         )
 

@@ -56,7 +56,7 @@ def prescriptive_quantities(job: Job, run_batches: BatchRunner) -> np.ndarray:
     if len(rows):
         parts = np.split(rows, range(SERIES_IN_A_JOB, len(rows), SERIES_IN_A_JOB))
         jobs = [Job(values[part], job.levels[part], job.season, job.horizon, job.origins) for part in parts]
-        quantities[rows] = np.concatenate(run_batches("Stock quantities", _fit_and_apply, jobs))
+        quantities[rows] = np.concatenate(list(run_batches("Stock quantities", _fit_and_apply, jobs)))
     return quantities
 
 

@@ -13,7 +13,7 @@ from previsa.models.stock.demand import DemandPaths, chunks
 from previsa.models.stock.items import TOLERANCE, Terms
 from previsa.models.stock.lots import round_up
 from previsa.models.stock.projection import Projection, Stock
-from previsa.models.tournament import Tournament
+from previsa.models.uncertainty.calibration import Calibration
 
 TICKS = 20  # steps within a period, over which its demand is spread evenly
 # Behind each order. Their sampling errors average out, but a far quantile of few paths is too low.
@@ -39,26 +39,28 @@ class Policy:
     order: Callable[[np.ndarray, Stock], np.ndarray]
 
 
-def simulate(items: pd.DataFrame, panel: Panel, tournament: Tournament, cover: float) -> pd.DataFrame:
-    """A row for each item and policy. The index of `items` is their row in the panel."""
-    lengths = tournament.origins.lengths
+def simulate(
+    items: pd.DataFrame, panel: Panel, calibration: Calibration, whole: np.ndarray, cover: float
+) -> pd.DataFrame:
+    """A row for each item and policy. All the arguments have the rows of `items`."""
+    backtested = calibration.backtested
+    lengths = backtested.origins.lengths
     recent = np.flatnonzero(lengths[:-1] + np.arange(len(lengths) - 1, 0, -1) == lengths[-1])
     if not len(recent := recent[-CONSECUTIVE:]):
         return pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
-    rows, times = items.index.to_numpy(), lengths[recent]
-    terms = Terms.of(items, tournament.distribution.whole[rows])
+    times, terms = lengths[recent], Terms.of(items, whole)
     # Both policies start together, once an item has a forecast from every origin that is left.
-    forecast = np.isfinite(tournament.paths[rows[:, None], recent, 0])
+    forecast = np.isfinite(backtested.paths[:, recent, 0])
     ready = np.logical_and.accumulate(forecast[:, ::-1], axis=1)[:, ::-1]
-    demand = np.where(ready, panel.values[rows[:, None], times].clip(min=0), np.nan)
-    observed = panel.take(rows).observed
+    demand = np.where(ready, panel.values[:, times].clip(min=0), np.nan)
+    observed = panel.observed
     paths = np.where(terms.service_level > FAR_LEVEL, MORE_PATHS, FEW_PATHS)
     alike = {count: np.flatnonzero(paths == count) for count in (FEW_PATHS, MORE_PATHS)}
-    steps = tournament.origins.steps
+    steps = backtested.origins.steps
     parts = [group[chunk] for count, group in alike.items() for chunk in chunks(len(group), count * steps)]
     games = {name: [Game(terms.take(part), demand[part]) for part in parts] for name in ("previsa", "cover")}
     for origin, time in zip(recent.tolist(), times.tolist(), strict=True):
-        distribution = tournament.distribution_at(origin, rows)
+        distribution = calibration.at(origin)
         for part, ours, plain in zip(parts, games["previsa"], games["cover"], strict=True):
             known = distribution.take(part)
             shortened = known.until(_steps_needed(ours.terms, known.steps))

@@ -7,52 +7,65 @@ import pandas as pd
 
 from previsa.models.panel.batches import BatchRunner
 from previsa.models.tournament.backtest import Backtest
-from previsa.models.tournament.hypotheses import weigh_hypotheses
 from previsa.models.tournament.leaderboard import backtest_errors
 from previsa.models.tournament.lineup import FALLBACK
 from previsa.models.tournament.state import BROKEN, RECIPE, RETRIED, TournamentState, as_kept
-from previsa.models.tournament.weights import normalise, panel_evidence, relative_errors, weigh
+from previsa.models.tournament.weights import Standings, normalise, relative_errors, standings_at, weigh
 
 
 def blend(
-    backtest: Backtest, state: TournamentState, family: np.ndarray, run_batches: BatchRunner
-) -> TournamentState:
-    """`state` brought up to the present: its reasons, its leaderboard and its forecasts."""
-    recipe, kept, reasons = (
-        state.recipe(backtest.origins),
-        _kept(state.board, backtest, "weight"),
-        state.reasons,
-    )
-    backtest.restore_state(state)
-    unknown = np.isnan(recipe[:, :, 0]) & backtest.launched
-    backtest.fill(unknown | (reasons == RETRIED)[:, None], reasons != "", run_batches)
-    works = _usable(backtest)[:, :, -1]
-    broken = ((kept > 0) & ~works).any(axis=1) | (kept.sum(axis=1) == 0)
-    recovered = (works & (_kept(_failures(state.board), backtest, "failed") > 0)).any(axis=1)
-    reasons = np.select([reasons != "", broken, recovered], [reasons, BROKEN, RETRIED], "")
-    contested = reasons != ""
-    backtest.fill(np.zeros_like(backtest.launched), contested, run_batches)
+    backtest: Backtest, state: TournamentState, standings: Standings | None, run_batches: BatchRunner
+) -> tuple[TournamentState, Standings]:
+    """`state` brought up to the present: its reasons, its leaderboard and its forecasts.
 
-    usable = _usable(backtest)
+    The first shard has no `standings`. It tries every candidate, and makes them for the others.
+    """
+    recipe, kept = state.recipe(backtest.origins), _kept(state.board, backtest, "weight")
+    unknown, reasons = np.isnan(recipe[:, :, 0]) & backtest.launched, state.reasons
+    failed = _kept(_failures(state.board), backtest, "failed") > 0
+    _fit(backtest, unknown, reasons != "", (kept > 0) | failed, standings, run_batches)
+    works = _usable(backtest)[:, :, -1]
+    broken, recovered = ((kept > 0) & ~works).any(axis=1) | (kept.sum(axis=1) == 0), works & failed
+    reasons = np.select([reasons != "", broken, recovered.any(axis=1)], [reasons, BROKEN, RETRIED], "")
+    if (late := reasons != state.reasons).any():
+        _fit(backtest, unknown & late[:, None], late, failed, standings, run_batches)
+
+    usable, rows = _usable(backtest), np.flatnonzero(reasons != "")
     weights = normalise(np.repeat(kept[:, :, None], len(backtest.origins), axis=2), usable)
     # Renormalising would move the last digits, and a repeated run must give the very same forecasts.
     weights[:, :, -1] = kept
-    board = pd.DataFrame()
-    if contested.any():
-        rows = np.flatnonzero(contested)
-        weights[rows], board = _judge(backtest, rows, usable[rows], state.board, family)
-    recipe = np.where(np.isnan(recipe), _combine(backtest, weights), recipe)
-    paths = {RECIPE: as_kept(recipe)} | backtest.pooled_paths()
-    panel, settings = backtest.panel, backtest.settings
-    state = replace(state, reasons=reasons, paths=state.paths | paths, trained=backtest.trained)
-    return weigh_hypotheses(
-        state.with_board(panel.ids, board),
-        unknown,
-        backtest.demand,
-        settings,
-        run_batches,
-        may_claim=not any(entrant.listed for entrant in backtest.entrants),
+    actual = backtest.origins.actuals(backtest.panel.observed[rows])
+    paths = {name: paths[rows] for name, paths in backtest.paths.items()}
+    errors, periods = relative_errors(
+        paths, actual, backtest.family[rows], backtest.origins, backtest.settings.measure
     )
+    standings, board = standings or _standings(backtest, rows, errors, periods, state.board), pd.DataFrame()
+    if len(rows):
+        weights[rows] = _weights(backtest, rows, errors, periods, usable[rows], standings)
+        evidence = {"weight": weights[rows], "relative_error": errors, "evidence": periods}
+        board = _board(backtest, rows, actual, {name: values[:, :, -1] for name, values in evidence.items()})
+    recipe = np.where(np.isnan(recipe), _combine(backtest, weights), recipe)
+    state = replace(state, reasons=reasons, paths=state.paths | {RECIPE: as_kept(recipe)})
+    return state.with_board(backtest.panel.ids, board), standings
+
+
+def _fit(
+    backtest: Backtest,
+    unknown: np.ndarray,
+    contested: np.ndarray,
+    in_recipe: np.ndarray,
+    standings: Standings | None,
+    run_batches: BatchRunner,
+) -> None:
+    """A `contested` series gets all that are not idle, and any other its recipe at the `unknown` origins."""
+    needed = (unknown | contested[:, None]) & backtest.launched
+    known, active = backtest.prepare(needed), np.array(True)
+    if standings:
+        # A forecast that is kept already needs no recipe, and only serves to judge today's candidates.
+        judged_at = np.where(unknown, np.arange(len(backtest.origins)), -1)
+        active = ~standings.idle[judged_at, backtest.family].transpose(0, 2, 1)
+    wanted = np.where(contested[:, None, None], active, in_recipe[:, :, None]) & needed[:, None]
+    backtest.fill(known, wanted, run_batches)
 
 
 def _usable(backtest: Backtest) -> np.ndarray:
@@ -73,33 +86,39 @@ def _kept(board: pd.DataFrame, backtest: Backtest, column: str) -> np.ndarray:
     return values
 
 
-def _judge(
-    backtest: Backtest, rows: np.ndarray, usable: np.ndarray, kept: pd.DataFrame, family_now: np.ndarray
-) -> tuple[np.ndarray, pd.DataFrame]:
-    """(series, candidate, origin) weights for `rows`, and their leaderboard."""
-    family, actual = backtest.family[rows], backtest.origins.actuals(backtest.panel.observed[rows])
-    is_all = len(rows) == len(backtest.family)  # and then a copy would double the memory
-    paths = {name: paths if is_all else paths[rows] for name, paths in backtest.paths.items()}
-    errors, periods = relative_errors(paths, actual, family, backtest.origins, backtest.settings.measure)
-    panel = [
-        panel_evidence(errors[:, :, at], periods[:, :, at], family[:, at]) for at in range(family.shape[1])
+def _standings(
+    backtest: Backtest, rows: np.ndarray, errors: np.ndarray, periods: np.ndarray, kept: pd.DataFrame
+) -> Standings:
+    """From the (series, candidate, origin) errors of the contested `rows`."""
+    family, earlier = backtest.family, range(len(backtest.origins) - 1)
+    found = [
+        standings_at(backtest.priors, errors[:, :, at], periods[:, :, at], family[rows, at]) for at in earlier
     ]
-    # Today's weights also draw on what the other series showed in their own last tournament.
+    # Today's also draw on what the other series showed in their own last tournament.
     all_errors, all_periods = _kept(kept, backtest, "relative_error"), _kept(kept, backtest, "evidence")
     all_errors[rows], all_periods[rows] = errors[:, :, -1], periods[:, :, -1]
-    panel[-1] = panel_evidence(all_errors, all_periods, family_now)
-    priors = np.array([entrant.priors for entrant in backtest.entrants]).T
-    by_origin = [
-        weigh(priors[family[:, at]], errors[:, :, at], periods[:, :, at], panel[at][family[:, at]])
-        for at in range(family.shape[1])
-    ]
-    weights = normalise(np.stack(by_origin, axis=2), usable)
-    evidence = {
-        "weight": weights[:, :, -1],
-        "relative_error": errors[:, :, -1],
-        "evidence": periods[:, :, -1],
-    }
-    return weights, _board(backtest, rows, actual, evidence)
+    found.append(standings_at(backtest.priors, all_errors, all_periods, family[:, -1]))
+    return Standings(*map(np.array, zip(*found, strict=True)))
+
+
+def _weights(
+    backtest: Backtest,
+    rows: np.ndarray,
+    errors: np.ndarray,
+    periods: np.ndarray,
+    usable: np.ndarray,
+    standings: Standings,
+) -> np.ndarray:
+    """(series, candidate, origin) for `rows`."""
+    family = backtest.family[rows]
+    cells = np.arange(family.shape[1]), family
+    priors, panel, idle = (
+        one.transpose(0, 2, 1)
+        for one in (backtest.priors[family], standings.errors[cells], standings.idle[cells])
+    )
+    # Where all the others failed, an idle candidate is better than none.
+    usable = usable & ~(idle & (usable & ~idle).any(axis=1, keepdims=True))
+    return normalise(weigh(priors, errors, periods, panel), usable)
 
 
 def _board(
@@ -144,8 +163,4 @@ def _combine(backtest: Backtest, weights: np.ndarray) -> np.ndarray:
     for column, paths in enumerate(backtest.paths.values()):
         rows, at = np.nonzero(weights[:, column])
         combined[rows, at] += weights[rows, column, at, None] * paths[rows, at]
-    return np.where(
-        (weights.sum(axis=1) > 0)[:, :, None] & (backtest.family >= 0)[:, :, None],
-        combined,
-        backtest.fallback,
-    )
+    return np.where((weights.sum(axis=1) > 0)[:, :, None], combined, backtest.fallback)

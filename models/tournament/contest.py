@@ -1,36 +1,32 @@
-"""One tournament from start to end: who needs it, who wins it, and how sure the result is."""
+"""One tournament from start to end: what is learnt from samples, and then the shards, the first one first."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from previsa.models.drivers.demand import Demand
-from previsa.models.drivers.promotions import promotion_state
-from previsa.models.drivers.tables import effects_table, lost_sales, unplanned_warnings
 from previsa.models.panel import Panel
-from previsa.models.panel.batches import BatchRunner
+from previsa.models.panel.batches import BatchRunner, OnDemand
+from previsa.models.panel.long_table import Table, whole
 from previsa.models.panel.origins import Origins
-from previsa.models.preparation.demand import Family, PreparedSales, prepare
-from previsa.models.tournament.backtest import Backtest
-from previsa.models.tournament.blend import blend
-from previsa.models.tournament.hypotheses import silence_warnings
-from previsa.models.tournament.leaderboard import COLUMNS, describe_recipes, failure_warnings, in_order
-from previsa.models.tournament.lineup import ONE_WINNER, line_up
-from previsa.models.tournament.repair import level_correction
+from previsa.models.panel.shards import shards_of
+from previsa.models.tournament.assembly import assemble_tournament
+from previsa.models.tournament.learners import Trained, kept_learners, learners_table, train_learners
+from previsa.models.tournament.lineup import ONE_WINNER, SLOW_SECONDS, line_up
 from previsa.models.tournament.result import Tournament
-from previsa.models.tournament.state import RECIPE, TournamentState, pack_state, restore_state, rules
-from previsa.models.tournament.winner import select_winners
-from previsa.models.uncertainty.backtested import Backtested
-from previsa.models.uncertainty.calibration import Calibration
-from previsa.models.uncertainty.columns import forecast_columns
-from previsa.models.uncertainty.distribution import Distribution
+from previsa.models.tournament.shard import Outcome, Precedent, Shard, conclude, decide_recipes, hold_shard
+from previsa.models.tournament.state import Alarmed, Kept, rules
+from previsa.models.tournament.young_series import kinship_claims
+from previsa.progress import followed
 from previsa.settings.forecasting import ForecastSettings
 
-# The `backtest` frame has only the steps that monitoring reads. All of them would not fit a large panel.
-TABULATED_STEPS = 4
+# With fewer shards than this after the first, they would leave workers idle.
+FEWEST_WHOLE_SHARDS = 3
 
 
 def hold_tournament(
@@ -38,7 +34,7 @@ def hold_tournament(
     settings: ForecastSettings,
     run_batches: BatchRunner,
     *,
-    kept: Mapping[str, pd.DataFrame] | None = None,
+    kept: Mapping[str, Table] | None = None,
     alarmed: Collection[str] = (),
     afresh: Collection[str] = (),
     own_models: Sequence[Any] = (),
@@ -51,123 +47,70 @@ def hold_tournament(
     """
     entrants, origins = line_up(settings, own_models, panel.frequency), Origins.of(panel, settings.horizon)
     is_preset = not (settings.models or own_models or settings.preset in ONE_WINNER)
-    demand = Demand(panel, origins, settings.holidays, with_calendar=is_preset)
-    history = prepare(demand.baseline, panel.frequency, settings.damp_outliers)
-    todays_rules = rules(panel, settings, entrants)
-    state = restore_state(
-        kept, panel, origins, history.family, todays_rules, settings.recipe_age, alarmed, afresh
+    demand, todays_rules = (
+        Demand(panel, origins, settings.holidays, is_preset),
+        rules(panel, settings, entrants),
     )
-    if settings.preset in ONE_WINNER:
-        state = select_winners(demand, entrants, settings, state, run_batches)
-    else:
-        state = blend(Backtest(demand, entrants, settings), state, history.family, run_batches)
-    chosen = np.where(state.reasons != "", panel.origin.as_unit("ns").to_numpy(), state.chosen)
-    state = replace(state, chosen=chosen, board=in_order(state.board))
+    earlier, shards = Kept.of(kept, panel, todays_rules, afresh), shards_of(panel.ids)
+    alarms, first_kept, kinship = _alarms(alarmed, afresh), earlier.take(shards[0]), None
+    is_quick = settings.preset not in ONE_WINNER and all(one.seconds <= SLOW_SECONDS for one in entrants)
+    # Only these travel: the rest would hold secrets, and spoil a checkpoint when `jobs` changes.
+    settings = ForecastSettings(**settings.model_dump(include=set(ForecastSettings.model_fields) - {"jobs"}))
+    with threadpool_limits(1):  # as in a batch, so that it is all the same where a shard is computed
+        idle = first_kept.idle(settings.recipe_age)
+        learners = train_learners(demand, entrants, settings, _learners(earlier, panel), idle, run_batches)
+        if is_preset:
+            unknown = earlier.unknown(panel, origins, settings.horizon)
+            kinship = kinship_claims(demand, unknown, settings.damp_outliers, run_batches)
 
-    paths = state.paths[RECIPE]
-    calibration = Calibration(Backtested.of(demand, paths, state.returns(origins)))
-    actual, scale, settled = calibration.backtested.actuals, calibration.scales, calibration.settled_scales()
-    correction = _corrections(panel, history, state, actual, scale)
-    ahead = np.s_[:, : settings.horizon]
-    point, point_scale = np.maximum(paths[:, -1] + correction, 0)[ahead], scale[:, -1][ahead]
-    distribution = calibration.at(-1).until(settings.horizon).with_point(point)
-    stranded = state.board.loc[state.board["status"] == "fallback", "unique_id"].to_numpy()
-    return Tournament(
-        forecasts=_forecasts(panel, distribution, settings.quantiles, state.board).assign(
-            baseline=(point / demand.uplifts[:, -1][ahead]).ravel()
-        ),
-        scale=point_scale,
-        settled_scale=settled[:, -1][ahead],
-        leaderboard=_leaderboard(panel, state),
-        backtest=_backtest(
-            panel, origins, settings.horizon, actual, paths, scale=scale, settled_scale=settled
-        ),
-        series=pd.DataFrame(
-            {
-                "unique_id": panel.ids,
-                "demand_class": history.demand_class.astype(object),
-                "silent_periods": history.silent_periods,
-                "level_correction": point[:, 0] - paths[:, -1, 0],
-            }
-        ),
-        tables={
-            "outliers": _outliers(demand, history),
-            "effects": effects_table(demand),
-            "lost_sales": lost_sales(demand),
-        },
-        state=pack_state(state, panel, origins, history.family, todays_rules) | promotion_state(demand),
-        warnings=failure_warnings(state.board, stranded)
-        + silence_warnings(panel, history)
-        + unplanned_warnings(demand, settings.horizon),
-        distribution=distribution,
-        calibration=calibration,
-        published_quantiles=tuple(settings.quantiles),
-    )
+        def shard(precedent: Precedent | None, rows: np.ndarray) -> Shard:
+            own = {name: alarms[name] for name in panel.ids[rows] if name in alarms}
+            claims = None if kinship is None else [claim.in_shard(rows) for claim in kinship]
+            own_kept = earlier.take(rows) if precedent else first_kept
+            return Shard(demand.take(rows), entrants, settings, own_kept, own, learners, claims, precedent)
+
+        first = conclude(decide_recipes(shard(None, shards[0]), _of_shard(run_batches, 0, len(shards))))
+        fit_in_a_batch = is_quick and max(map(len, shards)) <= settings.batch_size
+        others = _hold_others(
+            OnDemand(partial(shard, first.precedent), shards[1:]), fit_in_a_batch, run_batches
+        )
+    state = {
+        "rules": pd.DataFrame([todays_rules | {"origin": panel.origin}]),
+        "learners": learners_table(learners),
+    }
+    return assemble_tournament(demand, settings, shards, OnDemand(call, [lambda: first, *others]), state)
 
 
-def _corrections(
-    panel: Panel, history: PreparedSales, state: TournamentState, actual: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    paths = state.paths[RECIPE]
-    correction = np.zeros_like(paths[:, -1])
-    rows = np.flatnonzero(~np.isnat(state.shifted) & (history.family == Family.REGULAR) & ~history.silent)
-    if len(rows):
-        since = panel.frequency.distance(pd.Series(state.shifted[rows]), panel.origin) + 1
-        correction[rows] = level_correction(paths[rows], actual[rows], scale[rows], since)
-    return correction
+def _hold_others(
+    shards: Sequence[Shard], fit_in_a_batch: bool, run_batches: BatchRunner
+) -> list[Callable[[], Outcome]]:
+    """A reader of each shard's outcome. Each is one batch, or else has batches of its own."""
+    if fit_in_a_batch and len(shards) >= FEWEST_WHOLE_SHARDS:
+        outcomes = run_batches("Tournament, the other shards", hold_shard, shards)
+        return [partial(outcomes.__getitem__, number) for number in range(len(shards))]
+    readers: list[Callable[[], Outcome]] = []
+    for number, shard in enumerate(followed("Tournament, the other shards", shards), 1):
+        run_own = _of_shard(run_batches, number, len(shards) + 1)
+        outcomes = run_own("Intervals", conclude, [decide_recipes(shard, run_own)])
+        readers.append(partial(outcomes.__getitem__, 0))
+    return readers
 
 
-def _forecasts(
-    panel: Panel, distribution: Distribution, quantiles: Sequence[float], board: pd.DataFrame
-) -> pd.DataFrame:
-    horizon = distribution.steps
-    return pd.DataFrame(
-        {
-            "unique_id": np.repeat(panel.ids, horizon),
-            "ds": np.tile(panel.future(horizon), len(panel.ids)),
-            **forecast_columns(distribution, quantiles),
-            "model": np.repeat(describe_recipes(board)[panel.ids].to_numpy(), horizon),
-        }
-    )
+def _of_shard(run_batches: BatchRunner, number: int, count: int) -> BatchRunner:
+    def run(label: str, work: Any, jobs: Sequence[Any], seconds: Sequence[float] = ()) -> Sequence[Any]:
+        return run_batches(f"{label} (shard {number + 1} of {count})", work, jobs, seconds)
+
+    return run if count > 1 else run_batches
 
 
-def _leaderboard(panel: Panel, state: TournamentState) -> pd.DataFrame:
-    board = state.board.drop(columns=["relative_error", "evidence"], errors="ignore")
-    rows = pd.Index(panel.ids).get_indexer(board["unique_id"])
-    contested = state.reasons[rows] != ""
-    return board[COLUMNS + [name for name in board if name not in COLUMNS]].assign(
-        selection=np.where(contested, "tournament", "refit").astype(object),
-        reason=np.where(contested, state.reasons[rows], "recipe kept"),
-        chosen=state.chosen[rows],
-    )
+def _alarms(alarmed: Collection[str], afresh: Collection[str]) -> Alarmed:
+    """No level is corrected in a series whose history is another now."""
+    since, afresh = alarmed if isinstance(alarmed, Mapping) else {}, set(afresh)
+    return {name: pd.NaT if name in afresh else since.get(name, pd.NaT) for name in alarmed}
 
 
-def _backtest(
-    panel: Panel, origins: Origins, horizon: int, actual: np.ndarray, paths: np.ndarray, **scales: np.ndarray
-) -> pd.DataFrame:
-    cells = row, at, step = np.nonzero(~np.isnan(actual - paths)[:, :, : min(horizon, TABULATED_STEPS)])
-    return pd.DataFrame(
-        {
-            "unique_id": panel.ids[row],
-            "origin": panel.periods[origins.lengths[at] - 1],
-            "ds": panel.periods[origins.lengths[at] + step],
-            "step": step + 1,
-            "y": actual[cells],
-            "forecast": paths[cells],
-            **{name: scale[cells] for name, scale in scales.items()},
-        }
-    )
-
-
-def _outliers(demand: Demand, history: PreparedSales) -> pd.DataFrame:
-    panel, baseline = demand.panel, np.maximum(demand.baseline, 0)
-    factor = demand.effects[-1].factor if demand.effects else np.ones(baseline.shape)
-    cells = rows, columns = np.nonzero(history.damped & ~np.isnan(demand.panel.observed))
-    return pd.DataFrame(
-        {
-            "unique_id": panel.ids[rows],
-            "ds": panel.periods[columns],
-            "y": panel.values[cells],
-            "damped_to": history.values[cells] * factor[cells],
-        }
-    )
+def _learners(kept: Kept, panel: Panel) -> list[Trained]:
+    if kept.afresh:
+        return []
+    restated = kept.recipes["restated"].to_numpy()
+    return kept_learners(whole(kept.tables["learners"]), kept.rules, restated, panel.origin)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from previsa.models.candidates import CANDIDATES, Local
+from previsa.models.candidates import RECENT_PERIODS, Local
 from previsa.models.candidates.statistical import Rescaled
 from previsa.models.drivers.demand import Histories
+from previsa.models.panel.arrays import average
 from previsa.models.panel.origins import CONSECUTIVE, Origins
-from previsa.models.preparation.demand import prepare
-from previsa.models.tournament.lineup import FALLBACK, SLOW_SECONDS, Entrant
+from previsa.models.tournament.lineup import SLOW_SECONDS, Entrant
 
 # In an array of forecasts NaN means not tried, and this means tried and failed.
 FAILED = np.inf
@@ -127,79 +127,57 @@ def _forwards(model: Any) -> bool:
     return kind.__module__ == "statsforecast.models" and kind.__name__ in _FORWARDING
 
 
-def fallback(y: np.ndarray, steps: int) -> np.ndarray:
-    candidate = CANDIDATES[FALLBACK]
-    assert isinstance(candidate, Local)
-    return candidate.make(1).forecast(y, steps)["mean"]
+def fallback(values: np.ndarray, steps: int) -> np.ndarray:
+    """(..., step) from (..., time): what FALLBACK would forecast."""
+    return np.repeat(average(values[..., -RECENT_PERIODS:])[..., None], steps, axis=-1)
 
 
-def known_at_origins(
-    sales: Histories, needed: np.ndarray, damp: bool
-) -> tuple[list[dict[int, np.ndarray]], np.ndarray]:
-    """Each series' prepared history at the origins it needs, and its Family there (-1 elsewhere)."""
-    histories: list[dict[int, np.ndarray]] = [{} for _ in needed]
-    family = np.full(needed.shape, -1)
-    for at in np.flatnonzero(needed.any(axis=0)).tolist():
-        rows = np.flatnonzero(needed[:, at])
-        history = prepare(sales.at(at, rows), sales.origins.frequency, damp)
-        family[rows, at] = history.family
-        for row, values in zip(rows, history.values, strict=True):
-            histories[row][at] = values[~np.isnan(values)]
-    return histories, family
+class Made(NamedTuple):
+    """One candidate's forecasts for some series, each from one origin."""
 
-
-class Trained(NamedTuple):
-    signature: str
-    model: bytes
+    name: str
+    rows: np.ndarray
+    at: np.ndarray | int
+    paths: np.ndarray  # (row, step)
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a job gives back, for the series in its `rows`."""
+    """What a job gives back. Rows are those of the shard."""
 
-    paths: dict[str, np.ndarray]  # by candidate: (series, origin, step)
-    failures: dict[tuple[int, str], Failure]  # by row of the panel and candidate
-    family: np.ndarray | None = None  # (series, origin)
-    fallback: np.ndarray | None = None  # (series, origin, step)
-    trained: dict[str, Trained] = field(default_factory=dict)  # by learner
+    made: list[Made] = field(default_factory=list)
+    failures: dict[tuple[int, str], Failure] = field(default_factory=dict)  # by row and candidate
+
+    def fail(self, name: str, rows: np.ndarray, at: int, failure: Failure) -> None:
+        self.made.append(Made(name, rows, at, np.full((len(rows), 1), FAILED)))
+        self.failures.update({(row, name): failure for row in rows.tolist()})
 
 
 @dataclass(frozen=True)
 class LocalJob:
     rows: np.ndarray
     sales: Histories
-    needed: np.ndarray  # (series, origin)
-    origins: Origins
-    damp: bool
+    histories: list[dict[int, np.ndarray]]  # for each series, by origin: prepared for fitting
     entrants: list[Entrant]
+    wanted: np.ndarray  # (series, entrant, origin)
 
     def run(self) -> Fitted:
-        histories, family = known_at_origins(self.sales, self.needed, self.damp)
-        shape = (*self.needed.shape, self.origins.steps)
-        fitted = Fitted({}, {}, family, np.full(shape, np.nan))
-        for entrant in self.entrants:
-            self._enter(entrant, histories, family, fitted)
-        assert fitted.fallback is not None
-        for row, known in enumerate(histories):
-            for at, y in known.items():
-                fitted.fallback[row, at] = fallback(y, self.origins.steps)
+        fitted = Fitted()
+        for entrant, wanted in zip(self.entrants, self.wanted.transpose(1, 0, 2), strict=True):
+            self._enter(entrant, wanted, fitted)
         return fitted
 
-    def _enter(
-        self, entrant: Entrant, histories: list[dict[int, np.ndarray]], family: np.ndarray, fitted: Fitted
-    ) -> None:
-        candidate = entrant.candidate
+    def _enter(self, entrant: Entrant, wanted: np.ndarray, fitted: Fitted) -> None:
+        candidate, origins = entrant.candidate, self.sales.origins
         assert isinstance(candidate, Local)
-        enters = (np.array(entrant.priors)[family] > 0) & self.needed
-        if not enters.any():
-            return
-        blocks = blocks_for(candidate, self.origins)
-        paths = fitted.paths[entrant.name] = np.full((*self.needed.shape, self.origins.steps), np.nan)
-        for row in np.flatnonzero(enters.any(axis=1)).tolist():
-            known = {at: y for at, y in histories[row].items() if enters[row, at]}
+        blocks, paths = blocks_for(candidate, origins), np.full((*wanted.shape, origins.steps), np.nan)
+        for row in np.flatnonzero(wanted.any(axis=1)).tolist():
+            known = {at: y for at, y in self.histories[row].items() if wanted[row, at]}
             drivers = self.sales.regressors(row) if candidate.takes_drivers and self.sales.drivers else None
             if drivers is not None:
                 known = {at: self.sales.with_effects(at, row, y) for at, y in known.items()}
-            paths[row], failure = walk(candidate, known, self.origins, blocks, drivers)
+            paths[row], failure = walk(candidate, known, origins, blocks, drivers)
             if failure:
                 fitted.failures[self.rows[row], entrant.name] = failure
+        rows, at = np.nonzero(wanted)
+        fitted.made.append(Made(entrant.name, self.rows[rows], at, paths[rows, at]))

@@ -39,9 +39,9 @@ def describe_recipes(board: pd.DataFrame) -> pd.Series:
     return parts.groupby(used["unique_id"], sort=False).sum()
 
 
-def failure_warnings(board: pd.DataFrame, stranded: np.ndarray) -> list[str]:
+def failure_warnings(board: pd.DataFrame) -> list[str]:
     """Failed fits are routine; it is worth a warning only if a model never works, or a series has none."""
-    warnings = []
+    warnings, stranded = [], board.loc[board["status"] == "fallback", "unique_id"].to_numpy()
     failed = board[board["status"].isin(["failed", "exploded"])]
     entered = board["model"].value_counts()
     for model, rows in failed.groupby("model"):

@@ -1,14 +1,29 @@
 """What a tournament hands to the later steps."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from previsa.models.drivers.demand import Demand
+from previsa.models.panel.long_table import Table
 from previsa.models.panel.origins import Origins
+from previsa.models.tournament.past import ShardedPast
+from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.calibration import Calibration
 from previsa.models.uncertainty.columns import forecast_columns
 from previsa.models.uncertainty.distribution import Distribution
+from previsa.models.uncertainty.lessons import Lessons
+
+
+class Moments(NamedTuple):
+    """Both are (series, step), and 0 before a launch."""
+
+    mean: np.ndarray
+    scale: np.ndarray  # the standard deviation
 
 
 @dataclass(frozen=True)
@@ -24,47 +39,49 @@ class Tournament:
     # unique_id, model, status, weight, the backtest errors, failure,
     # selection ("tournament" or "refit"), reason, chosen
     leaderboard: pd.DataFrame
-    # unique_id, origin, ds, step, y, forecast, scale, settled_scale: the first steps from earlier origins
-    backtest: pd.DataFrame
     # unique_id, demand_class, level_correction
     series: pd.DataFrame
     # further tables to publish, by name
     tables: dict[str, pd.DataFrame]
     # what the next run needs to refit the recipes, by name
-    state: dict[str, pd.DataFrame]
+    state: dict[str, Table]
     warnings: list[str]
     # what may be sold, as far as the horizon
     distribution: Distribution
-    calibration: Calibration
+    demand: Demand
+    past: ShardedPast
+    lessons: Lessons
     published_quantiles: tuple[float, ...]
 
     @property
     def origins(self) -> Origins:
-        return self.calibration.backtested.origins
+        return self.demand.origins
 
     @property
-    def paths(self) -> np.ndarray:
-        """(series, origin, step): the forecasts from each origin, the present last; NaN before a launch."""
-        return self.calibration.backtested.paths
+    def backtest(self) -> pd.DataFrame:
+        """unique_id, origin, ds, step, y, forecast: one step ahead of the earlier origins."""
+        panel, lengths = self.demand.panel, self.origins.lengths[:-1]
+        forecast = self.past.read(lambda past: {"first": past.paths[:, :-1, 0]})["first"]
+        actual = panel.observed[:, lengths]
+        cells = row, at = np.nonzero(~np.isnan(actual - forecast))
+        dates = {"origin": panel.periods[lengths[at] - 1], "ds": panel.periods[lengths[at]]}
+        numbers = {"step": 1, "y": actual[cells], "forecast": forecast[cells].astype(float)}
+        return pd.DataFrame({"unique_id": panel.ids[row]} | dates | numbers, copy=False)
 
-    @property
-    def actuals(self) -> np.ndarray:
-        """(series, origin, step): NaN where the demand is unknown or still to come."""
-        return self.calibration.backtested.actuals
+    def moments(self) -> Iterator[Moments]:
+        """At each origin in turn. The present's reach as far as the horizon."""
+        for earlier in islice(self.past.by_origin("means", "deviations"), len(self.origins) - 1):
+            yield Moments(*map(np.nan_to_num, earlier))
+        yield Moments(self.distribution.mean, self.distribution.scale)
 
-    @property
-    def means(self) -> np.ndarray:
-        """(series, origin, step): the expected sales that went with `paths`."""
-        return self.calibration.means
+    def backtested(self, rows: np.ndarray) -> Backtested:
+        """Of a few series, or of one shard."""
+        past = self.past.take(rows)
+        return Backtested.of(self.demand.take(rows), past.paths.astype(float), past.returns)
 
-    @property
-    def scales(self) -> np.ndarray:
-        """(series, origin, step): the root mean squared error that was expected of `paths`."""
-        return self.calibration.scales
-
-    def distribution_at(self, origin: int, rows: np.ndarray | slice = np.s_[:]) -> Distribution:
-        """As it stood at the `origin`-th origin, learnt only from what was known then."""
-        return self.calibration.at(origin, rows)
+    def calibration(self, rows: np.ndarray) -> Calibration:
+        """Their distribution as it stood at each origin, before any repair."""
+        return Calibration(self.backtested(rows), self.lessons)
 
     def with_mean(self, mean: np.ndarray) -> "Tournament":
         """With a (series, horizon) number as both its forecast and its mean, and intervals that follow."""
@@ -75,7 +92,7 @@ class Tournament:
 
     def baseline_of(self, forecast: np.ndarray) -> np.ndarray:
         """What a (series, horizon) forecast would be with no promotion, at the regular price."""
-        return forecast / self.calibration.backtested.uplifts[:, -1, : forecast.shape[1]]
+        return forecast / self.demand.uplifts_at(-1)[:, : forecast.shape[1]]
 
     @property
     def point(self) -> np.ndarray:

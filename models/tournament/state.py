@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from previsa.models.panel import Panel
+from previsa.models.panel.long_table import Table, as_long, whole
 from previsa.models.panel.origins import CONSECUTIVE, Origins
 from previsa.models.preparation.silence import Returns
-from previsa.models.tournament.fitting import Trained
-from previsa.models.tournament.leaderboard import in_order
 from previsa.models.tournament.lineup import Entrant
 from previsa.settings.forecasting import ForecastSettings
 
 FORMAT = 1  # raise it when the state changes shape
-RECIPE = ""  # the name under which the recipe's own forecasts are kept, beside the pooled models'
+RECIPE = ""  # the name under which the recipe's own forecasts are kept
 CHANCE, LEVEL = "chance of a return", "level of a return"  # and these, for silent series
 BROKEN = "kept recipe failed"
 RETRIED = "a candidate failed before"
@@ -28,12 +27,10 @@ CORRECTED_PERIODS = 4
 # Earlier forecasts say nothing about a history whose total has been restated by more than this.
 RESTATED_SHARE = 0.05
 RECENCY = 0.9
-# The learners are trained again at this age, or once this share of the series is new or restated.
-RETRAIN_PERIODS = 6
-RETRAIN_SHARE = 0.2
-KEPT_BITS = 12
 TOTALS = ("total", "recent_total")
-_LEARNER_COLUMNS = ["name", *Trained._fields]
+
+# By series, the first period of its biased stretch; NaT if it only needs a new tournament.
+Alarmed = Mapping[str, pd.Timestamp]
 
 
 def rules(panel: Panel, settings: ForecastSettings, entrants: list[Entrant]) -> dict[str, str]:
@@ -53,15 +50,13 @@ def rules(panel: Panel, settings: ForecastSettings, entrants: list[Entrant]) -> 
 
 @dataclass(frozen=True)
 class TournamentState:
-    """The kept state, lined up with today's series and origins."""
+    """The kept state of one shard, lined up with today's series and origins."""
 
     reasons: np.ndarray  # (series,) of str: why a series needs a tournament; "" if it does not
     board: pd.DataFrame  # the kept leaderboard of the series that still exist
     paths: dict[str, np.ndarray]  # (series, origin, step), NaN where nothing was kept
     chosen: np.ndarray  # (series,) of datetime: the origin of the last tournament
     shifted: np.ndarray  # (series,) of datetime: the start of the last biased stretch, or NaT
-    trained: dict[str, Trained]  # the learners, unless it is time to train them again
-    trained_at: pd.Timestamp
     recipes: pd.DataFrame | None = None  # `board` before the hypotheses took their shares: this is kept
 
     def recipe(self, origins: Origins) -> np.ndarray:
@@ -85,74 +80,98 @@ class TournamentState:
         )
 
 
+@dataclass(frozen=True)
+class Kept:
+    """What the previous tournament left. Its long tables are read a shard at a time."""
+
+    afresh: str  # why nothing of it holds; else ""
+    rules: pd.Series
+    recipes: pd.DataFrame  # a row for each of today's series, with its `age` and whether it is `restated`
+    tables: Mapping[str, Table]
+
+    @classmethod
+    def of(
+        cls, kept: Mapping[str, Table] | None, panel: Panel, todays: dict[str, str], afresh: Collection[str]
+    ) -> "Kept":
+        """Nothing kept is used for the series in `afresh`."""
+        earlier = whole(kept["rules"]).iloc[0] if kept else pd.Series()
+        if reason := _why_start_afresh(earlier, panel, todays):
+            return cls(reason, earlier, pd.DataFrame({"restated": True}, panel.ids), {})
+        assert kept is not None
+        recipes = whole(kept["recipes"]).set_index("unique_id").reindex(panel.ids)
+        age = panel.frequency.distance(recipes["chosen"].fillna(panel.origin), panel.origin)
+        # A recipe chosen at this very origin must answer for any change at all in the sales that chose it.
+        tolerance = np.where(age > 0, RESTATED_SHARE, 1e-12)[:, None]
+        totals, now = (
+            recipes[list(TOTALS)].to_numpy(),
+            _totals(panel.values[:, panel.periods <= earlier["origin"]]),
+        )
+        restated = ~(np.abs(now - totals) <= tolerance * totals).all(axis=1) | recipes.index.isin(
+            list(afresh)
+        )
+        return cls("", earlier, recipes.assign(age=age, restated=restated), kept)
+
+    def take(self, rows: np.ndarray) -> "Kept":
+        recipes, long = self.recipes.take(rows), self.tables.keys() & {"leaderboard", "paths"}
+        tables = {name: as_long(self.tables[name]).of(recipes.index.to_numpy()) for name in sorted(long)}
+        return replace(self, recipes=recipes, tables=tables)
+
+    def unknown(self, panel: Panel, origins: Origins, horizon: int) -> np.ndarray:
+        """(series, origin): where no forecast is kept. Those from the present are always made anew."""
+        unknown = np.repeat(self.recipes["restated"].to_numpy()[:, None], len(origins), axis=1)
+        if not self.afresh:
+            earlier = Origins.of(panel.take(np.arange(1)).until(self.rules["origin"]), horizon)
+            unknown |= ~np.isin(origins.lengths, earlier.lengths)
+        unknown[:, -1] = True
+        return unknown
+
+    def idle(self, recipe_age: int) -> set[str]:
+        """The candidates that worked and got no weight, unless old recipes are due to try them again."""
+        if self.afresh or (self.recipes["age"] >= recipe_age).mean() > 0.5:
+            return set()
+        board = whole(self.tables["leaderboard"])
+        return set(board["model"]) - set(board["model"][(board["weight"] > 0) | (board["status"] != "ok")])
+
+
 def restore_state(
-    kept: Mapping[str, pd.DataFrame] | None,
-    panel: Panel,
-    origins: Origins,
-    family: np.ndarray,
-    todays_rules: dict[str, str],
-    recipe_age: int,
-    alarmed: Collection[str],
-    afresh: Collection[str],
+    kept: Kept, panel: Panel, origins: Origins, family: np.ndarray, recipe_age: int, alarmed: Alarmed
 ) -> TournamentState:
-    ids = pd.Index(panel.ids)
-    if reason := _why_start_afresh(kept, panel, todays_rules):
+    """`kept`, `panel` and `alarmed` are one shard's."""
+    ids, recipes = pd.Index(panel.ids), kept.recipes
+    if kept.afresh:
         never = np.full(len(ids), np.datetime64("NaT", "ns"))
         return TournamentState(
-            np.full(len(ids), reason, object),
-            pd.DataFrame({"unique_id": []}),
-            {},
-            never,
-            never,
-            {},
-            panel.origin,
+            np.full(len(ids), kept.afresh, object), pd.DataFrame({"unique_id": []}), {}, never, never
         )
-    assert kept is not None
-    recipes = kept["recipes"].set_index("unique_id").reindex(ids)
-    earlier = panel.values[:, panel.periods <= kept["rules"]["origin"].iloc[0]]
-    new = recipes["chosen"].isna().to_numpy()
-    age = panel.frequency.distance(recipes["chosen"].fillna(panel.origin), panel.origin)
-    # A recipe chosen at this very origin must answer for any change at all in the sales that chose it.
-    tolerance = np.where(age > 0, RESTATED_SHARE, 1e-12)[:, None]
-    totals = recipes[list(TOTALS)].to_numpy()
-    restated = ~(np.abs(_totals(earlier) - totals) <= tolerance * totals).all(axis=1) | ids.isin(list(afresh))
+    board, age, restated = (
+        whole(kept.tables["leaderboard"]),
+        recipes["age"].to_numpy(),
+        recipes["restated"].to_numpy(),
+    )
     conditions = {
-        "new series": new,
+        "new series": recipes["chosen"].isna().to_numpy(),
         # A repeated run has answered its alarms already.
         "bias alarm": ids.isin(list(alarmed)) & ((age > 0) | restated),
         "history restated": restated,
         "demand class changed": (recipes["family"] != family).to_numpy(),
         f"recipe is {recipe_age} or more periods old": age >= recipe_age,
-        RETRIED: ids.isin(_may_have_recovered(kept["leaderboard"])),
+        RETRIED: ids.isin(_may_have_recovered(board)),
     }
     reasons = np.select(list(conditions.values()), list(conditions), "").astype(object)
     shifted = recipes["shifted"].where(
         ~restated & (recipes["shifted"] > panel.frequency.shift(panel.origin, -CONSECUTIVE))
     )
-    if isinstance(alarmed, Mapping):
-        since = (
-            pd.Series(dict(alarmed), dtype="datetime64[ns]").drop(list(afresh), errors="ignore").reindex(ids)
-        )
-        earliest = panel.frequency.shift(panel.origin, CORRECTED_PERIODS - CONSECUTIVE)
-        shifted = shifted.where(since.isna(), since.where(~(shifted < since), shifted).clip(lower=earliest))
-    board = kept["leaderboard"]
-    paths = _unpack(kept["paths"], ids.where(~restated), panel.periods[origins.lengths - 1], origins.steps)
-    trained_at = kept["rules"]["trained_at"].iloc[0]
-    # Format 1 kept no signatures, so its models match none.
-    learners = kept["learners"].reindex(columns=_LEARNER_COLUMNS, fill_value="")
-    trained = {name: Trained(*rest) for name, *rest in learners.itertuples(index=False)}
-    stale = panel.frequency.distance(trained_at, panel.origin) >= min(recipe_age, RETRAIN_PERIODS)
-    if stale or restated.mean() > (RETRAIN_SHARE if trained_at < panel.origin else 0):
-        trained, trained_at = {}, panel.origin
-    chosen = recipes["chosen"].to_numpy()
-    board = board[board["unique_id"].isin(ids)]
-    return TournamentState(reasons, board, paths, chosen, shifted.to_numpy(), trained, trained_at)
+    since = pd.Series(dict(alarmed), dtype="datetime64[ns]").reindex(ids)
+    earliest = panel.frequency.shift(panel.origin, CORRECTED_PERIODS - CONSECUTIVE)
+    shifted = shifted.where(since.isna(), since.where(~(shifted < since), shifted).clip(lower=earliest))
+    dates = panel.periods[origins.lengths - 1]
+    paths = _unpack(whole(kept.tables["paths"]), ids.where(~restated), dates, origins.steps)
+    return TournamentState(reasons, board, paths, recipes["chosen"].to_numpy(), shifted.to_numpy())
 
 
-def _why_start_afresh(kept: Mapping[str, pd.DataFrame] | None, panel: Panel, todays: dict[str, str]) -> str:
-    if not kept:
+def _why_start_afresh(earlier: pd.Series, panel: Panel, todays: dict[str, str]) -> str:
+    if earlier.empty:
         return "first run"
-    earlier = kept["rules"].iloc[0]
     if changed := [name for name, value in todays.items() if earlier.get(name, "null") != value]:
         return f"{changed[0]} changed"
     return "" if earlier["origin"] in panel.periods else "history ends earlier than before"
@@ -182,47 +201,27 @@ def _unpack(
     at = dates[:-1].get_indexer(stored["origin"])
     values = stored[[f"step_{step}" for step in range(1, steps + 1)]].to_numpy(np.float32)
     paths = {}
-    for model, members in stored.groupby("model", observed=True).indices.items():
-        members = members[(rows[members] >= 0) & (at[members] >= 0)]
-        paths[str(model)] = np.full((len(ids), len(dates), steps), np.nan)
-        paths[str(model)][rows[members], at[members]] = values[members]
+    for name in (RECIPE, CHANCE, LEVEL):  # formats 1 and 2 also kept the candidates' own
+        members = np.flatnonzero((stored["model"] == name) & (rows >= 0) & (at >= 0))
+        paths[name] = np.full((len(ids), len(dates), steps), np.nan)
+        paths[name][rows[members], at[members]] = values[members]
     return paths
 
 
-def pack_state(
-    state: TournamentState, panel: Panel, origins: Origins, family: np.ndarray, todays_rules: dict[str, str]
-) -> dict[str, pd.DataFrame]:
-    recipes = {
-        "unique_id": panel.ids,
-        "chosen": state.chosen,
-        "shifted": state.shifted,
-        "family": family,
-        **dict(zip(TOTALS, _totals(panel.values).T, strict=True)),
-    }
-    dates = panel.periods[origins.lengths - 1]
-    return {
-        "rules": pd.DataFrame([todays_rules | {"origin": panel.origin, "trained_at": state.trained_at}]),
-        "learners": pd.DataFrame(
-            [(name, *one) for name, one in state.trained.items()], columns=_LEARNER_COLUMNS
-        ),
-        "recipes": pd.DataFrame(recipes),
-        "leaderboard": state.board if state.recipes is None else in_order(state.recipes),
-        "paths": pd.concat(
-            [_pack(name, paths, panel.ids, dates) for name, paths in state.paths.items()], ignore_index=True
-        ),
-    }
+def pack_recipes(state: TournamentState, panel: Panel, family: np.ndarray) -> pd.DataFrame:
+    columns = {"unique_id": panel.ids, "chosen": state.chosen, "shifted": state.shifted, "family": family}
+    return pd.DataFrame(columns | dict(zip(TOTALS, _totals(panel.values).T, strict=True)))
+
+
+def pack_paths(paths: np.ndarray, returns: Returns, ids: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    named = {RECIPE: paths, CHANCE: returns.chance, LEVEL: returns.level}
+    return pd.concat([_pack(name, values, ids, dates) for name, values in named.items()], ignore_index=True)
 
 
 def as_kept(paths: np.ndarray) -> np.ndarray:
     """Earlier forecasts are kept in single precision. Rounding them at once makes a rerun exact."""
     with np.errstate(over="ignore"):
         return np.concatenate([paths[:, :-1].astype(np.float32), paths[:, -1:]], axis=1)
-
-
-def round_for_keeping(paths: np.ndarray) -> None:
-    """In place. A candidate's earlier forecasts only set weights, and fewer bits take half the disk."""
-    fractions, exponents = np.frexp(paths[:, :-1])
-    paths[:, :-1] = np.ldexp(np.round(fractions * 2**KEPT_BITS), exponents - KEPT_BITS)
 
 
 def _pack(model: str, paths: np.ndarray, ids: np.ndarray, dates: pd.DatetimeIndex) -> pd.DataFrame:
@@ -232,9 +231,7 @@ def _pack(model: str, paths: np.ndarray, ids: np.ndarray, dates: pd.DatetimeInde
     )
     return pd.concat(
         [
-            pd.DataFrame(
-                {"unique_id": pd.Categorical.from_codes(rows, ids), "origin": dates[at], "model": model}
-            ),
+            pd.DataFrame({"unique_id": ids[rows], "origin": dates[at], "model": model}),
             steps,
         ],
         axis=1,

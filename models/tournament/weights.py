@@ -4,7 +4,7 @@ For series i and candidate c, over the n(i, c) periods whose errors are known:
 
     r(i, c) = log(c's loss on i / the mean loss of all candidates on i)
     own     = r n / (n + OWN_PERIODS)
-    panel   = sum of r n / (sum of n + PANEL_PERIODS), over the series of i's family, with r cut at 0.7
+    panel   = sum of r n / (sum of n + PANEL_PERIODS), over i's family in the first shard, with r cut at 0.7
     weight  ∝ prior(c) exp(-PANEL_TRUST panel - OWN_TRUST (own + 2 max(own - 0.3, 0)))
 
 This is a softmax of log errors, shrunk towards the panel and the prior: weights that are estimated freely
@@ -13,6 +13,7 @@ docs/models.md for those that set them.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,16 @@ PANEL_PERIODS = 200.0
 OWN_PERIODS = 12.0
 # A failed fit counts as this many times the others' error.
 FAILURE_LOSS = 3.0
+# A candidate is idle in a family if its mean weight is under IDLE_WEIGHT and a third of an equal share,
+# and no series gives it USEFUL_WEIGHT. That takes this many periods of evidence.
+IDLE_WEIGHT, USEFUL_WEIGHT, IDLE_PERIODS = 0.04, 0.25, 3 * PANEL_PERIODS
+
+
+class Standings(NamedTuple):
+    """What the first shard's errors say of the candidates. Both are (origin, family, candidate)."""
+
+    errors: np.ndarray
+    idle: np.ndarray  # of bool: it gets no weight, and the other shards do not fit it
 
 
 def relative_errors(
@@ -36,7 +47,7 @@ def relative_errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Two (series, candidate, origin): log error over the candidates' mean, and the periods behind it."""
     hindsight = origins.hindsight()
-    has_zero = (actual == 0).reshape(len(actual), -1) @ hindsight > 0
+    has_zero = (actual == 0).reshape(len(actual), len(hindsight)) @ hindsight > 0
     # Absolute error rewards forecasting nothing for slow movers.
     chosen = np.where(has_zero, deciding_loss(measure, True), deciding_loss(measure, False))
     chosen = np.where(family == Family.SPARSE, "mse", chosen)
@@ -62,7 +73,22 @@ def _against_mean(
     return error / 2 if loss == "mse" else error, tried @ hindsight
 
 
-def panel_evidence(errors: np.ndarray, periods: np.ndarray, family: np.ndarray) -> np.ndarray:
+def standings_at(
+    priors: np.ndarray, errors: np.ndarray, periods: np.ndarray, family: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One origin of the Standings, from (family, candidate) priors and (series, candidate) errors."""
+    panel, idle = _panel_evidence(errors, periods, family), np.zeros(priors.shape, bool)
+    for one in Family:
+        own, evidence = errors[family == one], periods[family == one]
+        weights = normalise(weigh(priors[one], own, evidence, panel[one]), evidence > 0)
+        mean = ratio(weights.sum(axis=0), (evidence > 0).sum(axis=0))
+        least = min(IDLE_WEIGHT, 1 / (3 * max(evidence.any(axis=0).sum(), 1)))
+        unloved = weights.max(axis=0, initial=0) < USEFUL_WEIGHT
+        idle[one] = (mean < least) & unloved & (evidence.sum(axis=0) >= IDLE_PERIODS)
+    return panel, idle
+
+
+def _panel_evidence(errors: np.ndarray, periods: np.ndarray, family: np.ndarray) -> np.ndarray:
     """(family, candidate): the shrunk mean of (series, candidate) errors over each family's series."""
     weighted = np.clip(errors, -0.7, 0.7) * periods
     return np.array(

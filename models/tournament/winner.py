@@ -11,9 +11,9 @@ from previsa.models.panel.batches import BatchRunner
 from previsa.models.panel.origins import Origins
 from previsa.models.preparation.demand import Family
 from previsa.models.tournament.backtest import batches
-from previsa.models.tournament.fitting import Failure, fallback, known_at_origins
+from previsa.models.tournament.fitting import Failure, fallback
 from previsa.models.tournament.holdout import Holdout, Trial, forecast_with, grid_forecast
-from previsa.models.tournament.hypotheses import weigh_hypotheses
+from previsa.models.tournament.knowledge import Known
 from previsa.models.tournament.lineup import FALLBACK, Entrant, quick_entrants
 from previsa.models.tournament.state import BROKEN, RECIPE, TournamentState, as_kept
 from previsa.settings.forecasting import ForecastSettings
@@ -31,7 +31,7 @@ def select_winners(
     """`state` brought up to the present: its reasons, its leaderboard and its forecasts."""
     panel, origins, contested = demand.panel, demand.origins, state.reasons != ""
     recipe = state.recipe(origins)
-    needed = np.isnan(recipe[:, :, 0]) & ~np.isnan(panel.values[:, origins.lengths - 1])
+    needed = np.isnan(recipe[:, :, 0]) & demand.launched
     champions = np.full(len(panel.ids), "", object)
     if not contested.all():
         winners = state.board[state.board["weight"] > 0].set_index("unique_id")["model"]
@@ -39,6 +39,7 @@ def select_winners(
     contest = sum(entrant.seconds for entrant in entrants) or GRID_SECONDS
     # Only what changes a number travels with the job, so that a checkpoint outlives a change of `jobs`.
     holdout = Holdout(origins.frequency, settings.holdout, settings.horizon, settings.measure)
+    seconds = np.where(contested, contest, 0.1)
     jobs = [
         WinnerJob(
             rows,
@@ -50,18 +51,18 @@ def select_winners(
             entrants,
             holdout,
         )
-        for rows in batches(np.where(contested, contest, 0.1), settings.batch_size)
+        for rows in batches(seconds, settings.batch_size)
     ]
     reasons, entries = state.reasons.copy(), []
-    for job, outcomes in zip(jobs, run_batches("Tournament", run_winner_job, jobs), strict=True):
+    results = run_batches("Tournament", run_winner_job, jobs, [seconds[job.rows].sum() for job in jobs])
+    for job, outcomes in zip(jobs, results, strict=True):
         for row, (paths, board) in zip(job.rows, outcomes, strict=True):
             recipe[row, needed[row]] = (paths * demand.factors[row])[needed[row]]
             if board:
                 reasons[row] = reasons[row] or BROKEN
                 entries += [{"unique_id": panel.ids[row]} | entry for entry in board]
     state = replace(state, reasons=reasons, paths=state.paths | {RECIPE: as_kept(recipe)})
-    state = state.with_board(panel.ids, pd.DataFrame(entries))
-    return weigh_hypotheses(state, needed, demand, settings, run_batches, may_claim=False)
+    return state.with_board(panel.ids, pd.DataFrame(entries))
 
 
 @dataclass(frozen=True)
@@ -78,19 +79,22 @@ class WinnerJob:
     def one_series(self, row: int) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """(origin, step) forecasts, and the leaderboard if there was a tournament."""
         sales, steps = self.sales.take(np.array([row])), self.origins.steps
-        (known,), family = known_at_origins(sales, self.needed[[row]], self.damp)
+        origins = np.flatnonzero(self.needed[row]).tolist()
+        prepared = [Known.of(sales, at, np.ones(1, bool), self.damp) for at in origins]
+        known = {one.at: one.of_row(0) for one in prepared}
+        family = {one.at: one.history.family[0] for one in prepared}
         trials = {at: Trial(self.holdout, sales.at(at, np.array([0]))[0], steps, self.damp) for at in known}
         paths = np.full((len(self.origins), steps), np.nan)
         present = len(self.origins) - 1
         for at, y in known.items():
             if at < present:
-                dead = family[0, at] == Family.DEAD
+                dead = family[at] == Family.DEAD
                 paths[at] = (
                     0.0
                     if dead
                     else trials[at].replay(quick_entrants(self.entrants), self.origins.lengths[at], y)
                 )
-        if family[0, present] == Family.DEAD:
+        if family[present] == Family.DEAD:
             paths[present] = 0.0
             return paths, [] if self.champions[row] == "Zero" else [_unopposed("Zero", "ok")]
         refitted = self._refit(self.champions[row], known[present])

@@ -9,9 +9,10 @@ import numpy as np
 from previsa.models.drivers.demand import Demand
 from previsa.models.panel.arrays import last
 from previsa.models.panel.origins import Origins
+from previsa.models.panel.shards import stable_sample
 from previsa.models.preparation.silence import Returns
 
-# What is pooled is learnt from as many series as have this many forecasts.
+# The sample has as many series as have this many forecasts.
 SAMPLED_FORECASTS = 250_000
 CHUNK_SERIES = 1000
 # Dividing by a smaller factor would magnify the noise of a period that is all but closed.
@@ -45,12 +46,6 @@ class Backtested:
     def actuals(self) -> np.ndarray:
         return self.origins.actuals(self.observed)
 
-    @property
-    def sample(self) -> np.ndarray:
-        """Rows spread evenly over the panel."""
-        count = min(len(self.ids), max(SAMPLED_FORECASTS // self.paths[0].size, 1))
-        return np.arange(count) * len(self.ids) // count
-
     def take(self, rows: np.ndarray | slice) -> "Backtested":
         arrays = {
             part.name: getattr(self, part.name)[rows] for part in fields(self) if part.type is np.ndarray
@@ -65,14 +60,8 @@ class Backtested:
             yield rows, self.take(rows)
 
     def baseline(self, origin: int, periods: slice) -> np.ndarray:
-        """Sales without the effects known at an origin. NaN where unknown, closed or not yet begun."""
-        sales = self.observed[:, periods].clip(0)
-        begun = (self.observed[:, : periods.start] > 0).any(axis=1, keepdims=True)
-        sales = np.where(begun | np.logical_or.accumulate(sales > 0, axis=1), sales, np.nan)
-        if not self.past_factors:
-            return sales
-        factors = self.past_factors[origin][:, periods]
-        return sales / np.where(factors >= LEAST_FACTOR, factors, np.nan)
+        """Sales without the effects known at an origin."""
+        return sales_over(self.observed, self.past_factors[origin] if self.past_factors else None, periods)
 
     def errors(self) -> np.ndarray:
         """NaN where there is none to learn from: a closed shop and a silent series follow other rules."""
@@ -88,3 +77,18 @@ class Backtested:
         seasons = last(self.observed[:, : self.origins.lengths[origin]], 4 * season).reshape(-1, 4, season)
         never = ((seasons <= 0).sum(axis=1) >= 2) & ~(seasons > 0).any(axis=1)
         return never[:, np.arange(self.origins.steps) % season]
+
+
+def sample_rows(ids: np.ndarray, origins: Origins) -> np.ndarray:
+    """The series that what is pooled is learnt from."""
+    return stable_sample(ids, max(SAMPLED_FORECASTS // (len(origins) * origins.steps), 1))
+
+
+def sales_over(observed: np.ndarray, factors: np.ndarray | None, periods: slice) -> np.ndarray:
+    """NaN where they are unknown, closed or not yet begun."""
+    sales = observed[:, periods].clip(0)
+    begun = (observed[:, : periods.start] > 0).any(axis=1, keepdims=True)
+    sales = np.where(begun | np.logical_or.accumulate(sales > 0, axis=1), sales, np.nan)
+    if factors is None:
+        return sales
+    return sales / np.where(factors[:, periods] >= LEAST_FACTOR, factors[:, periods], np.nan)

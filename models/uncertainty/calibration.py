@@ -1,21 +1,20 @@
 """From a backtest to the distribution as it stood at each of its origins."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from previsa.models.drivers.demand import Demand
-from previsa.models.panel import Panel
 from previsa.models.panel.arrays import ratio
-from previsa.models.panel.origins import Origins
 from previsa.models.preparation.silence import RETURN_VARIATION
-from previsa.models.uncertainty.backtested import Backtested
-from previsa.models.uncertainty.bias import gap_to_usual, learn_bias
-from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION, Dependence
+from previsa.models.uncertainty.backtested import Backtested, sample_rows
+from previsa.models.uncertainty.bias import gap_to_usual
+from previsa.models.uncertainty.dependence import HIGHEST_CORRELATION
 from previsa.models.uncertainty.distribution import Distribution
-from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale
-from previsa.models.uncertainty.error_shape import LARGEST_SCORE, ErrorShape
+from previsa.models.uncertainty.error_scale import UNSETTLED_PERIODS, ErrorScale, ScaleFit
+from previsa.models.uncertainty.error_shape import ErrorShape
+from previsa.models.uncertainty.lessons import Lesson, Lessons, kind_of
 from previsa.models.uncertainty.marginal import LARGEST_COUNT, Marginal
 from previsa.models.uncertainty.profile import Profile, lagged_profile, profile_of
 from previsa.models.uncertainty.spikes import pooled_chance
@@ -34,83 +33,72 @@ LARGEST_LUMP = 1.2
 VARIATIONS = (0.1, 1.2)
 
 
-def calibrate(panel: Panel, origins: Origins, paths: np.ndarray) -> "Calibration":
-    """For (series, origin, step) forecasts of a panel that has no drivers."""
-    return Calibration(Backtested.of(Demand(panel, origins, with_calendar=False), paths))
+def present_distribution(backtested: Backtested) -> Distribution:
+    return Calibration(backtested, origins=[len(backtested.origins) - 1]).at(-1)
 
 
 class Calibration:
-    def __init__(self, backtested: Backtested):
-        self.backtested, self._fitted = backtested, ErrorScale(backtested, *profile_of(backtested))
+    def __init__(self, backtested: Backtested, lessons: Lessons | None = None, origins: Sequence[int] = ()):
+        """Without `lessons`, it learns them from a sample of its own series, at `origins` or at all."""
+        self.backtested, (self._profile, self._marks) = backtested, profile_of(backtested)
+        self.lessons = lessons or Lessons.learn(
+            *self._sample(self._profile), origins or range(len(backtested.origins))
+        )
+        self._spread = self.lessons.scale.spread(backtested, self._profile, self._marks)
 
     @cached_property
     def scales(self) -> np.ndarray:
         """(series, origin, step): the expected root mean squared error of each forecast."""
-        return _with_spikes(self._fitted)
+        return self._with_spikes(self._spread, self._profile)
 
-    def settled_scales(self) -> np.ndarray:
+    def learn_settled_scale(self) -> ErrorScale:
+        return ScaleFit(*self._sample(self._settled_profile), UNSETTLED_PERIODS).scale
+
+    def settled_scales(self, learnt: ErrorScale) -> np.ndarray:
         """`scales` without the unsettled periods, for series that are old enough to spare them."""
-        profile = lagged_profile(self.backtested, self._fitted.profile, UNSETTLED_PERIODS)
-        settled = _with_spikes(ErrorScale(self.backtested, profile, self._fitted.marks, UNSETTLED_PERIODS))
-        spared = (self._fitted.profile.age >= 3 * UNSETTLED_PERIODS)[:, :, None] & (settled > 0)
-        scales = self.scales
+        profile, scales = self._settled_profile, self.scales
+        settled = self._with_spikes(learnt.spread(self.backtested, profile, self._marks), profile)
+        spared = (self._profile.age >= 3 * UNSETTLED_PERIODS)[:, :, None] & (settled > 0)
         return np.where(spared, np.clip(settled, scales / SETTLED_FACTOR, scales * SETTLED_FACTOR), scales)
 
-    @cached_property
-    def means(self) -> np.ndarray:
-        """(series, origin, step): the expected sales; NaN before a launch."""
-        origins = range(len(self.backtested.origins))
-        means = np.stack([self._marginal(origin, np.s_[:]).mean() for origin in origins], axis=1)
-        return np.where(np.isnan(self.backtested.paths), np.nan, means)
-
-    def at(self, origin: int, rows: np.ndarray | slice = np.s_[:]) -> Distribution:
-        """Of `rows`, learnt only from what was known at the `origin`-th origin."""
-        backtested, profile = self.backtested, self._fitted.profile.take((rows, origin))
-        scores, _, evidence = self._sample_errors(origin)
-        dependence = Dependence.learn(scores, evidence, self._fitted.sample.profile, profile)
+    def at(self, origin: int) -> Distribution:
+        """Learnt only from what was known at the `origin`-th origin."""
+        backtested, profile = self.backtested, self._profile.take(np.s_[:, origin])
+        lesson = self.lessons.by_origin[origin % len(backtested.origins)]
+        dependence = lesson.dependence.of(profile, backtested.origins.steps)
         # A silent series that comes back stays.
-        dependence.over_steps[~np.isnan(backtested.return_chance[rows, origin])] = HIGHEST_CORRELATION
-        point, marginal = np.nan_to_num(backtested.paths[rows, origin]).clip(0), self._marginal(origin, rows)
+        dependence.over_steps[~np.isnan(backtested.return_chance[:, origin])] = HIGHEST_CORRELATION
+        point = np.nan_to_num(backtested.paths[:, origin]).clip(0)
+        marginal = self._marginal(origin, point, lesson)
         mean = marginal.mean()
-        return Distribution(backtested.ids[rows], profile.whole > 0, point, mean, mean, marginal, dependence)
+        return Distribution(backtested.ids, profile.whole > 0, point, mean, mean, marginal, dependence)
 
-    def _sample_errors(self, origin: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The errors known at an origin over their spread, that spread, and the evidence of each."""
-        spread = self._fitted.sample_spread(origin)
-        evidence = np.broadcast_to(self.backtested.evidence(origin), spread.shape)
-        scores = ratio(np.where(evidence > 0, self._fitted.sample.errors, np.nan), spread)
-        return scores.clip(-LARGEST_SCORE, LARGEST_SCORE), spread, evidence
+    @cached_property
+    def _settled_profile(self) -> Profile:
+        return lagged_profile(self.backtested, self._profile, UNSETTLED_PERIODS)
 
-    def _learn(self, origin: int) -> tuple[ErrorShape, np.ndarray]:
-        """The shapes, and (kind, 2) coefficients of the bias."""
-        sample, (scores, spread, evidence) = self._fitted.sample, self._sample_errors(origin)
-        profile, paths = sample.profile.take(np.s_[:, :, None]), sample.backtested.paths
-        kinds = [~np.isnan(scores) & (_kind(profile) == kind) for kind in range(4)]
-        spiky = np.broadcast_to(profile.spike_chance > 0, scores.shape)
-        usual = profile.mean * sample.backtested.factors
-        shape = ErrorShape.learn(*(one[kinds[0]] for one in (paths, spread, spiky, scores, evidence, usual)))
-        cases = scores, gap_to_usual(usual, paths, spread), spread, evidence
-        return shape, np.array([learn_bias(*(one[members] for one in cases)) for members in kinds])
+    def _sample(self, profile: Profile) -> tuple[Backtested, Profile, np.ndarray]:
+        rows = sample_rows(self.backtested.ids, self.backtested.origins)
+        return self.backtested.take(rows), profile.take(rows), self._marks[rows]
 
-    def _marginal(self, origin: int, rows: np.ndarray | slice) -> Marginal:
-        backtested, (shape, bias) = self.backtested, self._learn(origin)
-        profile = self._fitted.profile.take((rows, origin, None))
-        peers = self._fitted.sample.profile.take(np.s_[:, origin])
-        chance = pooled_chance(profile.spike_chance, profile.age, peers.spike_chance, peers.age)
-        point = np.nan_to_num(backtested.paths[rows, origin]).clip(0)
-        spread = self._fitted.spread[rows, origin].astype(float)
-        gap = gap_to_usual(profile.mean * backtested.factors[rows, origin], point, spread)
-        mean = point + spread * (bias[_kind(profile), 0] + bias[_kind(profile), 1] * gap)
+    def _marginal(self, origin: int, point: np.ndarray, lesson: Lesson) -> Marginal:
+        backtested, profile = self.backtested, self._profile.take(np.s_[:, origin, None])
+        chance = pooled_chance(profile.spike_chance, profile.age, lesson.spike_chances, lesson.spike_ages)
+        spread, factors = self._spread[:, origin].astype(float), backtested.factors[:, origin]
+        gap, bias = gap_to_usual(profile.mean * factors, point, spread), lesson.bias[kind_of(profile)]
+        mean = point + spread * (bias[..., 0] + bias[..., 1] * gap)
         mean = np.maximum(mean, np.maximum(point / 2, LEAST_MEAN * spread))
-        last_level = backtested.return_level[rows, origin]
-        fall = np.maximum(profile.level * backtested.factors[rows, origin] - last_level, 0)
-        returns = backtested.return_chance[rows, origin], last_level + RECOVERED_SHARE * fall
-        return _assemble(point, mean, spread, replace(profile, spike_chance=chance), returns, shape)
+        last_level = backtested.return_level[:, origin]
+        fall = np.maximum(profile.level * factors - last_level, 0)
+        returns = backtested.return_chance[:, origin], last_level + RECOVERED_SHARE * fall
+        return _assemble(point, mean, spread, replace(profile, spike_chance=chance), returns, lesson.shape)
 
-
-def _kind(profile: Profile) -> np.ndarray:
-    """0 for the series whose errors have a learnt shape. Those of the three other kinds have only a mean."""
-    return profile.counted + 2 * profile.sparse
+    def _with_spikes(self, spread: np.ndarray, profile: Profile) -> np.ndarray:
+        scales, spiky = spread.astype(float), np.nonzero(profile.spike_chance)
+        profile = profile.take((*spiky, None))
+        size = _spike_size(np.nan_to_num(self.backtested.paths[spiky]), profile)
+        scales[spiky] = np.sqrt(scales[spiky] ** 2 + profile.spike_chance * size**2)
+        return scales
 
 
 def _assemble(
@@ -152,12 +140,3 @@ def _lumps(mean: np.ndarray, spread: np.ndarray, profile: Profile) -> tuple[np.n
 def _spike_size(forecast: np.ndarray, profile: Profile) -> np.ndarray:
     """What a spike adds. It shrinks with the forecast, but a peak or a new level does not multiply it."""
     return np.minimum(profile.spike_excess * forecast, SPIKE_GROWTH * profile.spike_units)
-
-
-def _with_spikes(fitted: ErrorScale) -> np.ndarray:
-    scales = fitted.spread.astype(float)
-    spiky = np.nonzero(fitted.profile.spike_chance)
-    profile = fitted.profile.take((*spiky, None))
-    size = _spike_size(np.nan_to_num(fitted.backtested.paths[spiky]), profile)
-    scales[spiky] = np.sqrt(scales[spiky] ** 2 + profile.spike_chance * size**2)
-    return scales

@@ -32,32 +32,6 @@ class Dependence:
     over_steps: np.ndarray  # (series, step): c
     between_series: float  # the correlation of two series' scores
 
-    @classmethod
-    def learn(cls, errors: np.ndarray, evidence: np.ndarray, sampled: Profile, now: Profile) -> "Dependence":
-        """From the sample's (series, origin, step) errors over their spread, for the series of `now`."""
-        known = ~np.isnan(errors)
-        scores = np.full(errors.shape, np.nan)
-        scores[known] = special.ndtri((stats.rankdata(errors[known]) - 0.5) / known.sum())
-        earlier = np.zeros(errors.shape)
-        earlier[:, :, 1:] = np.nancumsum(scores, axis=2)[:, :, :-1]
-        weights = evidence * (known & (earlier != 0))
-        # In units of its root mean square at each step.
-        earlier = ratio(
-            earlier, np.sqrt(ratio((weights * earlier**2).sum((0, 1)), weights.sum((0, 1)), 0)), 0
-        )
-        used = weights > 0
-        features = _features(sampled, errors.shape[2])
-        design = np.stack([np.broadcast_to(one, errors.shape)[used] for one in features]) * earlier[used]
-        weighted = design * weights[used]
-        coefficients = np.linalg.solve(
-            weighted @ design.T + PRIOR_PERIODS * np.eye(len(PRIOR)),
-            weighted @ scores[used] + PRIOR_PERIODS * PRIOR,
-        )
-        found = sum(
-            one * weight for one, weight in zip(_features(now, errors.shape[2]), coefficients, strict=True)
-        )
-        return cls(np.clip(found, 0, HIGHEST_CORRELATION), _mean_correlation(scores[:, :, 0]))
-
     def take(self, index: np.ndarray | tuple | slice) -> "Dependence":
         return Dependence(self.over_steps[index], self.between_series)
 
@@ -82,6 +56,40 @@ class Dependence:
             scores[:, step] = carried / deviation * total + np.sqrt(1 - carried**2) * scores[:, step]
             total, deviation = total + scores[:, step], np.sqrt(deviation**2 + 2 * carried * deviation + 1)
         return scores * doubt, chances
+
+
+@dataclass(frozen=True)
+class DependenceRule:
+    coefficients: np.ndarray  # of _features
+    between_series: float
+
+    @classmethod
+    def learn(cls, errors: np.ndarray, evidence: np.ndarray, sampled: Profile) -> "DependenceRule":
+        """From the sample's (series, origin, step) errors over their spread."""
+        known = ~np.isnan(errors)
+        scores = np.full(errors.shape, np.nan)
+        scores[known] = special.ndtri((stats.rankdata(errors[known]) - 0.5) / known.sum())
+        earlier = np.zeros(errors.shape)
+        earlier[:, :, 1:] = np.nancumsum(scores, axis=2)[:, :, :-1]
+        weights = evidence * (known & (earlier != 0))
+        # In units of its root mean square at each step.
+        earlier = ratio(
+            earlier, np.sqrt(ratio((weights * earlier**2).sum((0, 1)), weights.sum((0, 1)), 0)), 0
+        )
+        used = weights > 0
+        features = _features(sampled, errors.shape[2])
+        design = np.stack([np.broadcast_to(one, errors.shape)[used] for one in features]) * earlier[used]
+        weighted = design * weights[used]
+        coefficients = np.linalg.solve(
+            weighted @ design.T + PRIOR_PERIODS * np.eye(len(PRIOR)),
+            weighted @ scores[used] + PRIOR_PERIODS * PRIOR,
+        )
+        return cls(coefficients, _mean_correlation(scores[:, :, 0]))
+
+    def of(self, profile: Profile, steps: int) -> Dependence:
+        pairs = zip(_features(profile, steps), self.coefficients, strict=True)
+        found = sum(feature * weight for feature, weight in pairs)
+        return Dependence(np.clip(found, 0, HIGHEST_CORRELATION), self.between_series)
 
 
 def _features(profile: Profile, steps: int) -> list[np.ndarray]:

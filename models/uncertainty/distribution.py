@@ -1,6 +1,6 @@
 """What may be sold, jointly over steps and series. Means, intervals, totals and orders are read from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,6 +69,20 @@ class Distribution:
 
     def take(self, rows: np.ndarray) -> "Distribution":
         return replace(self._cut(rows), ids=self.ids[rows], whole=self.whole[rows])
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that differs by series."""
+        own = {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+        return own | self.marginal.arrays() | {"over_steps": self.dependence.over_steps}
+
+    def with_arrays(self, arrays: Mapping[str, np.ndarray]) -> "Distribution":
+        """Of other series, that were given the same lessons."""
+        own = {name: arrays[name] for name in ("ids", "whole", "point", "mean", "modelled_mean")}
+        marginal = Marginal(
+            **{name: arrays[name] for name in self.marginal.arrays()}, shape=self.marginal.shape
+        )
+        dependence = replace(self.dependence, over_steps=arrays["over_steps"])
+        return Distribution(**own, marginal=marginal, dependence=dependence)
 
     def until(self, steps: int) -> "Distribution":
         return self._cut(np.s_[:, :steps])

@@ -13,6 +13,8 @@ already, and must not count twice. Everything at an origin is learnt from the er
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -57,42 +59,51 @@ PEAK_SPREAD = 0.15
 CLOSED_SHARE = 0.05
 
 
+@dataclass(frozen=True)
 class ErrorScale:
-    """Fitted on construction, as if the last `lag` periods before each origin were unknown."""
+    """What a sample's errors showed, as if the last `lag` periods before each origin were unknown."""
 
-    def __init__(self, backtested: Backtested, profile: Profile, marks: np.ndarray, lag: int = 0):
-        self.backtested, self.profile, self.marks = backtested, profile, marks
-        rows = backtested.sample
-        self.sample = _Cases(backtested.take(rows), self.profile.take(rows), self.marks[rows], lag)
-        self.coefficients = np.array(list(self.sample.regress()))
-        expected = self.sample.expected(self.coefficients)
-        self.usual = self.sample.usual_sizes(expected)
-        self.sample_own = self.sample.own_correction(expected, self.usual)
-        origins = range(len(backtested.origins))
-        self.factors = np.array([self.sample.to_root_mean_square(self._refitted(at), at) for at in origins])
-        self.spread = np.empty(backtested.paths.shape, np.float32)
+    lag: int
+    coefficients: np.ndarray  # (origin, kind, feature)
+    usual: np.ndarray  # (kind, origin)
+    factors: np.ndarray  # (origin, kind)
+
+    def spread(self, backtested: Backtested, profile: Profile, marks: np.ndarray) -> np.ndarray:
+        """(series, origin, step), for any series."""
+        spread = np.empty(backtested.paths.shape, np.float32)
         for part, chunk in backtested.chunks():
-            self.spread[part] = self._spread(_Cases(chunk, profile.take(part), marks[part], lag))
+            cases = _Cases(chunk, profile.take(part), marks[part], self.lag)
+            expected = cases.expected(self.coefficients)
+            factor = self.factors[np.arange(len(self.factors)), cases.kind]
+            found = expected * (factor * cases.own_correction(expected, self.usual))[:, :, None]
+            spread[part] = cases.bounded(cases.narrowed(found))
+        return spread
 
-    def sample_spread(self, origin: int) -> np.ndarray:
+
+class ScaleFit:
+    """Learns the `scale` from a sample, on construction."""
+
+    def __init__(self, sample: Backtested, profile: Profile, marks: np.ndarray, lag: int = 0):
+        self._cases = cases = _Cases(sample, profile, marks, lag)
+        self._coefficients = np.array(list(cases.regress()))
+        expected = cases.expected(self._coefficients)
+        usual = cases.usual_sizes(expected)
+        self._own = cases.own_correction(expected, usual)
+        factors = [cases.to_root_mean_square(self._refitted(at), at) for at in range(len(sample.origins))]
+        self.scale, self.errors = ErrorScale(lag, self._coefficients, usual, np.array(factors)), cases.errors
+
+    def spread_at(self, origin: int) -> np.ndarray:
         """The spread of the sample's forecasts from every origin, had they had this origin's regression.
 
         It is not narrowed. Or the misses of forecasts that were far too small would be huge in its units,
         and every noisy forecast would inherit them as its tail and its mean.
         """
-        return self.sample.bounded(
-            self._refitted(origin) * self.factors[origin][self.sample.kind][:, :, None]
-        )
+        factors = self.scale.factors[origin][self._cases.kind]
+        return self._cases.bounded(self._refitted(origin) * factors[:, :, None])
 
     def _refitted(self, origin: int) -> np.ndarray:
-        coefficients = np.broadcast_to(self.coefficients[origin], self.coefficients.shape)
-        return self.sample.expected(coefficients) * self.sample_own[:, :, None]
-
-    def _spread(self, cases: "_Cases") -> np.ndarray:
-        expected = cases.expected(self.coefficients)
-        factor = self.factors[np.arange(len(self.factors)), cases.kind]
-        spread = expected * (factor * cases.own_correction(expected, self.usual))[:, :, None]
-        return cases.bounded(cases.narrowed(spread))
+        coefficients = np.broadcast_to(self._coefficients[origin], self._coefficients.shape)
+        return self._cases.expected(coefficients) * self._own[:, :, None]
 
 
 class _Cases:
@@ -174,9 +185,14 @@ class _Cases:
         """`spread`, but for the forecasts of which the history's noise says nothing."""
         paths, level = np.nan_to_num(self.backtested.paths), self.profile.level[:, :, None]
         spread = np.maximum(spread, PEAK_SPREAD * (paths - 2 * level * self.backtested.factors))
-        never = np.stack([self.backtested.never_sold(at) for at in range(paths.shape[1])], axis=1)
-        spread = np.where(never & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread)
+        spread = np.where(
+            self._never_sold & (paths < CLOSED_SHARE * level), np.minimum(spread, paths), spread
+        )
         return np.where(self.base > 0, np.nan_to_num(spread), UNTRIED_SPREAD * paths)
+
+    @cached_property
+    def _never_sold(self) -> np.ndarray:
+        return np.stack([self.backtested.never_sold(at) for at in range(self.base.shape[1])], axis=1)
 
     def _sums(self, expected: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """For each power, the (series, origin) sums of known errors over `expected`; and their periods."""

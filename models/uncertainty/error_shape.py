@@ -64,20 +64,29 @@ class ErrorShape:
         return low + (high - low) * (place - below)
 
     def mean(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray) -> np.ndarray:
-        found = point.copy()
-        for rows in chunks_of(point, len(LEVELS)):
-            knots = self._knots(point[rows], spread[rows], spiky[rows])
-            found[rows] += ((knots - point[rows, :, None]) * WEIGHTS).sum(axis=-1)
+        """For flat forecasts. Where no knot is cut off at zero, the shapes' own means will do."""
+        place, kinds = _place(point, spread), spiky.astype(int)
+        found = point + spread * _between((self.table * WEIGHTS).sum(axis=-1), kinds, place)
+        cut_off = np.flatnonzero(point + spread * _between(self.table[:, :, 0], kinds, place) < 0)
+        for rows in (cut_off[chunk] for chunk in chunks_of(cut_off, len(LEVELS))):
+            found[rows] = (self._knots(point[rows], spread[rows], spiky[rows]) * WEIGHTS).sum(axis=-1)
         return found
 
     def _knots(self, point: np.ndarray, spread: np.ndarray, spiky: np.ndarray) -> np.ndarray:
-        """Sales at LEVELS, along a new last axis. Between two groups the shape is interpolated."""
-        place = _place(point, spread)
-        below, above = (
-            self.table[spiky.astype(int), side(place).astype(int)] for side in (np.floor, np.ceil)
-        )
-        scores = below + (above - below) * (place % 1)[..., None]
-        return np.maximum(point[..., None] + spread[..., None] * scores, 0)
+        """(forecast, level): sales at LEVELS."""
+        knots = _between(self.table, spiky.astype(int), _place(point, spread))
+        knots *= spread[:, None]
+        knots += point[:, None]
+        return np.maximum(knots, 0, out=knots)
+
+
+def _between(table: np.ndarray, kinds: np.ndarray, place: np.ndarray) -> np.ndarray:
+    """(forecast, ...) from a table that is (spiky, group, ...), interpolated between two groups."""
+    below = np.minimum(place.astype(int), len(NOISINESS) - 2)
+    found = np.diff(table, axis=1)[kinds, below]
+    found *= (place - below).reshape(-1, *[1] * (table.ndim - 2))
+    found += table[kinds, below]
+    return found
 
 
 def _place(point: np.ndarray, spread: np.ndarray) -> np.ndarray:

@@ -47,9 +47,10 @@ class Marginal:
         return {name: values for name, values in vars(self).items() if name != "shape"}
 
     def mean(self) -> np.ndarray:
-        usual = self.shape.mean(self.centre, self.spread, self.burst_chance > 0)
-        mixed = usual + self.burst_chance * (self.burst_mean - usual)
-        return np.where(self.counted, self.centre, mixed)
+        mean, rest = self.centre.copy(), self.take(~self.counted)
+        usual = self.shape.mean(rest.centre, rest.spread, rest.burst_chance > 0)
+        mean[~self.counted] = usual + rest.burst_chance * (rest.burst_mean - usual)
+        return mean
 
     def deviation(self) -> np.ndarray:
         chance, gap = self.burst_chance, self.burst_mean - self.centre

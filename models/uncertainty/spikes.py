@@ -61,16 +61,15 @@ def find_spikes(values: np.ndarray, whole: np.ndarray, season: int) -> Spikes:
 
 
 def pooled_chance(
-    chance: np.ndarray, periods: np.ndarray, all_chances: np.ndarray, all_periods: np.ndarray
+    chance: np.ndarray, periods: np.ndarray, seen: np.ndarray, lengths: np.ndarray
 ) -> np.ndarray:
-    """`chance` drawn towards that of all series with spikes, as far as those differ by luck alone.
+    """`chance` drawn towards those `seen` in series with spikes, as far as those differ by luck alone.
 
     It is the posterior mean under a beta prior that is fitted by moments. No spike seen, none is expected.
     """
-    seen, lengths = all_chances[all_chances > 0].astype(float), all_periods[all_chances > 0]
     if not len(seen):
         return chance
-    usual = seen.mean()
+    usual = seen.mean(dtype=float)
     excess = max(((seen - usual) ** 2 - usual * (1 - usual) / lengths).sum(), 0)
     # Until many series have shown otherwise, true chances vary by as much as their mean.
     variance = (excess + PRIOR_SERIES * usual**2) / (len(seen) + PRIOR_SERIES)

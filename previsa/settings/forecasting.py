@@ -37,7 +37,7 @@ class ForecastSettings(Section):
     )
     jobs: int | None = Field(default=None, ge=1, description="Worker processes; one a core if not given.")
     batch_size: int = Field(
-        default=200, ge=1, description="The most series in one task. It changes no number."
+        default=2500, ge=1, description="The most series that one task fits. It changes no number."
     )
     recipe_age: int = Field(
         default=12, ge=0, description="Periods after which a series gets a new tournament anyway."

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
+from previsa.progress import heartbeat
 from previsa.tasks.execution.retries import RETRIES
 
 Arguments = ParamSpec("Arguments")
@@ -22,7 +23,8 @@ def step(
 
     class Step(Task):
         def __call__(self, *arguments: Any, **named: Any) -> Any:
-            return (self.fn if _IS_PLAIN.get() else super().__call__)(*arguments, **named)
+            with heartbeat(name):
+                return (self.fn if _IS_PLAIN.get() else super().__call__)(*arguments, **named)
 
     # The default cache policy would hash every frame that is passed in.
     options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False} | (RETRIES if retry else {})

@@ -30,7 +30,7 @@ def squares(count, **settings):
             locked_workspace(Path("data")) as workspace,
             batch_runner(workspace, Settings(**settings)) as runner,
         ):
-            return runner("Squares", batch_work.square, [(str(Path.cwd()), n) for n in range(count)])
+            return list(runner("Squares", batch_work.square, [(str(Path.cwd()), n) for n in range(count)]))
 
     assert run() == [number**2 for number in range(count)]
 

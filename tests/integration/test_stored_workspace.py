@@ -49,7 +49,7 @@ def test_learners_stored_without_their_shapes_are_trained_again(prefect_api, pre
     status, _, err = previsa_cli("run", "january.csv", "--horizon", 3, "--jobs", 1)
     assert status == 0, err
     run = Workspace.open(Path("previsa-data")).run()
-    after = run.state("tournament")["learners"].set_index("name")
+    after = run.state("tournament")["learners"].query("effort == 1").set_index("name")
     assert after.loc["AdjustedNetwork", "signature"].startswith("features")
     assert after.loc["AdjustedNetwork", "model"] != before.loc["AdjustedNetwork", "model"]
     assert run.manifest["metrics"]["wape"] < 0.1

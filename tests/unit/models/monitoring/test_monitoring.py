@@ -17,6 +17,7 @@ from previsa.models.panel.long_table import joined, whole
 from previsa.models.panel.origins import Origins
 from previsa.models.panel.panel import Driver
 from previsa.models.panel.periods import DAILY, MONTHLY
+from previsa.models.tournament.past import Past, ShardedPast
 from previsa.settings import Settings
 
 START, HORIZON = 24, 6
@@ -40,16 +41,14 @@ def smooth_exponentially(panel, alpha, demand_class, skew):
     noise = np.transpose([average(errors[:, :length] ** 2) for length in origins.lengths])
     scale = np.sqrt(np.nan_to_num(noise)[:, :, None] * (1 + np.arange(HORIZON) * alpha[:, None] ** 2))
     paths = levels[:, origins.lengths - 1, None] * is_open[origins.lengths[:, None] + np.arange(HORIZON)]
-    row, origin, step = np.nonzero(np.isfinite(origins.actuals(panel.observed) - paths))
-    backtest = {"unique_id": panel.ids[row], "ds": panel.periods[origins.lengths[origin] + step]}
+    settled = scale + 0 * (origins.actuals(panel.observed) - paths)
+    past = Past(paths, paths * skew, scale, settled, np.nan * paths, np.nan * paths)
     return SimpleNamespace(
         origins=origins,
-        paths=paths,
-        means=paths * skew,
+        past=ShardedPast([np.arange(len(paths))], [past]),
         point=paths[:, -1],
         distribution=SimpleNamespace(mean=paths[:, -1] * skew),
         settled_scale=scale[:, -1],
-        backtest=pd.DataFrame(backtest).assign(step=step + 1, settled_scale=scale[row, origin, step]),
         series=pd.DataFrame({"unique_id": panel.ids, "demand_class": demand_class}),
     )
 

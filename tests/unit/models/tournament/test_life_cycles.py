@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support.tournaments import assert_same_numbers, hold, panel_of, points, seasonal
+from support.tournaments import assert_same_numbers, backtest_of, hold, panel_of, points, seasonal
 
 from previsa.models.candidates.kinship import group_profiles
 from previsa.models.panel.periods import MONTHLY, QUARTERLY, WEEKLY
@@ -90,7 +90,7 @@ def test_hypotheses_at_earlier_origins_know_nothing_later(mixed):
     panel = mixed_panel()
     values = panel.values.copy()
     values[:, -2:] = 77
-    backtests = mixed.backtest, hold(replace(panel, values=values), horizon=12).backtest
+    backtests = backtest_of(mixed), backtest_of(hold(replace(panel, values=values), horizon=12))
     before, after = (table[table["origin"] < panel.periods[-2]]["forecast"].to_numpy() for table in backtests)
     np.testing.assert_array_equal(before, after)
 

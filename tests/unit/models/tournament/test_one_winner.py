@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support.tournaments import assert_same_numbers, hold, panel_of, points, reasons, seasonal
+from support.tournaments import assert_same_numbers, backtest_of, hold, panel_of, points, reasons, seasonal
 
 from previsa.models.candidates.classic import CLASSIC, MODELS, grid
 from previsa.models.panel.periods import FREQUENCIES
@@ -37,7 +37,7 @@ def test_the_users_measure_decides(measure, winner):
 def test_the_backtest_replays_the_selection_without_hindsight():
     panel = panel_of(SALES)
     changed = replace(panel, values=np.c_[SALES[:, :-4], 3 * SALES[:, -4:]])
-    backtests = [hold(one, **FEW).backtest for one in (panel, changed)]
+    backtests = [backtest_of(hold(one, **FEW)) for one in (panel, changed)]
     before, after = (table[table["origin"] < panel.periods[-4]]["forecast"].to_numpy() for table in backtests)
     assert len(before) > 50
     np.testing.assert_array_equal(before, after)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsforecast.models import AutoCES, SeasonalNaive
-from support.tournaments import assert_same_numbers, hold, panel_of, points, seasonal
+from support.tournaments import assert_same_numbers, backtest_of, hold, panel_of, points, seasonal
 
 from previsa.errors import SettingsError
 from previsa.models.evaluation.measures import coverage
@@ -121,7 +121,7 @@ def test_changing_the_future_changes_no_backtest_forecast(mixed):
     panel = mixed_panel()
     values = panel.values.copy()
     values[:, -5:] *= np.random.default_rng(2).choice([0, 0.5, 30], (len(values), 5))
-    backtests = mixed.backtest, hold(replace(panel, values=values), horizon=3).backtest
+    backtests = backtest_of(mixed), backtest_of(hold(replace(panel, values=values), horizon=3))
     before, after = (table[table["origin"] < panel.periods[-5]]["forecast"].to_numpy() for table in backtests)
     assert len(before) > 3000
     np.testing.assert_array_equal(before, after)
@@ -135,8 +135,8 @@ def test_numbers_do_not_depend_on_workers_batch_size_or_row_order(mixed):
 
 
 def test_jobs_may_be_pickled_and_run_in_any_order():
-    def backwards(label, work, jobs):
-        return [on_one_thread(*pickle.loads(pickle.dumps((work, job)))) for job in jobs[::-1]][::-1]
+    def backwards(label, work, jobs, seconds=()):
+        return [on_one_thread(*pickle.loads(pickle.dumps((work, job)))) for job in reversed(jobs)][::-1]
 
     panel = panel_of(seasonal(30, 30)[0])
     assert_same_numbers(hold(panel, preset="fast"), hold(panel, preset="fast", run_batches=backwards))

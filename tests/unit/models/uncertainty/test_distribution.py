@@ -11,6 +11,7 @@ from support.tournaments import panel_of
 from previsa.models.drivers.demand import Demand
 from previsa.models.panel.arrays import average, median
 from previsa.models.panel.origins import Origins
+from previsa.models.tournament.past import Past
 from previsa.models.uncertainty.backtested import Backtested
 from previsa.models.uncertainty.calibration import Calibration
 from previsa.models.uncertainty.columns import forecast_columns
@@ -110,7 +111,11 @@ def test_the_future_changes_no_earlier_scale_shape_or_path():
     values = sales()[SOME]
     changed = np.hstack([values[:, :-5], values[::-1, -5:] * 7.5])
     one, other = (Calibration(backtested(version)) for version in (values, changed))
-    for read in (lambda fit: fit.scales, lambda fit: fit.settled_scales(), lambda fit: fit.means):
+    for read in (
+        lambda fit: fit.scales,
+        lambda fit: fit.settled_scales(fit.learn_settled_scale()),
+        lambda fit: Past.of(fit, fit.scales).means,
+    ):
         np.testing.assert_array_equal(read(one)[:, :-5], read(other)[:, :-5])
         assert not np.allclose(read(one)[:, -1], read(other)[:, -1])
     np.testing.assert_array_equal(one.at(-6).paths(100), other.at(-6).paths(100))
