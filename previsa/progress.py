@@ -16,10 +16,12 @@ LINE_SECONDS = 30
 
 
 class Pace:
-    def __init__(self, label: str, costs: Sequence[float]) -> None:
-        """`costs` are those of the parts of the work, in any unit."""
+    def __init__(self, label: str, costs: Sequence[float], at_once: int = 1) -> None:
+        """`costs` are those of the parts of the work, in any unit. Up to `at_once` are under way together."""
         self.label, self._costs, self._total = label, costs, float(sum(costs))
         self._count, self._done, self._skipped = 0, 0.0, 0.0
+        # The first part to end shows the pace of one worker, not of all.
+        self._too_few = min(at_once, len(costs) // 4)
         self._started = self._last_line = monotonic()
 
     @property
@@ -32,7 +34,9 @@ class Pace:
 
     def finish(self, part: int, quietly: bool = False) -> None:
         self._count, self._done, now = self._count + 1, self._done + self._costs[part], monotonic()
-        if self._count < len(self._costs) and now - self._last_line > LINE_SECONDS and not quietly:
+        self._too_few -= 1
+        is_due = self._too_few <= 0 and now - self._last_line > LINE_SECONDS
+        if is_due and self._count < len(self._costs) and not quietly:
             self._last_line = now
             left = (now - self._started) * (self._total - self._skipped - self._done) / self._done
             log.info(
@@ -74,6 +78,6 @@ def heartbeat(label: str) -> Iterator[None]:
 
 
 def duration(seconds: float) -> str:
-    if seconds < 90:
+    if seconds < 180:
         return f"{max(round(seconds, -1), 10):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

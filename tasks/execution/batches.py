@@ -98,7 +98,8 @@ class _Queue:
     ) -> None:
         self._stack, self._label, self._costs = stack, label, costs
         self._cluster, self._processes = cluster, min(processes, len(costs))
-        self._pace, self._reused, self._updated = Pace(label, costs), 0, time.monotonic()
+        self._at_once = cluster.count if cluster else self._processes
+        self._pace, self._reused, self._updated = Pace(label, costs, self._at_once), 0, time.monotonic()
         self._running: dict[Any, int] = {}
         self._workers: Workers | None = None
 
@@ -124,9 +125,7 @@ class _Queue:
     def _start(self, work: Work) -> Workers:
         """Progress shows in Prefect, and as a bar on a terminal or a line now and then in a log."""
         enter = self._stack.enter_context
-        self._threads: ThreadPoolTaskRunner[Any] = enter(
-            ThreadPoolTaskRunner(self._cluster.count if self._cluster else self._processes)
-        )
+        self._threads: ThreadPoolTaskRunner[Any] = enter(ThreadPoolTaskRunner(self._at_once))
         self._artifact: Any = create_progress_artifact(0, description=self._label)
         self._advance_bar = enter(progress_bar(self._label, sum(self._costs)))
         # Left before the threads are joined, so that a failure does not wait for the other batches.

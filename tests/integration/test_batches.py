@@ -13,6 +13,7 @@ from support.postgres import free_port
 from support.sales import ROOT, seasonal_sales
 from support.serving import Program, clean_environment
 
+from previsa.models.panel import shards
 from previsa.settings import Settings
 from previsa.tasks.storage.workspace import Workspace, locked_workspace
 
@@ -64,12 +65,14 @@ def test_a_dead_worker_process_costs_only_its_batch():
     assert Counter(attempts().values()) == {1: 59, 2: 1}
 
 
-def test_dask_gives_the_same_numbers_also_when_a_worker_is_killed(tmp_path, previsa_cli):
+def test_dask_gives_the_same_numbers_also_when_a_worker_is_killed(tmp_path, previsa_cli, monkeypatch):
     from distributed import Client
 
-    seasonal_sales(series=8, months=30).to_csv("sales.csv", index=False)
-    run = ["run", "sales.csv", "--horizon", 3, "--preset", "fast", "--batch-size", 1]
-    assert previsa_cli(*run, "--workspace", "local", "--jobs", 1)[0] == 0
+    # Four shards: here each is cut into batches, and on the cluster it is one.
+    monkeypatch.setattr(shards, "SHARD_SERIES", 8)
+    seasonal_sales(series=32, months=30).to_csv("sales.csv", index=False)
+    run = ["replay", "sales.csv", "--last", 1, "--horizon", 3, "--preset", "fast"]
+    assert previsa_cli(*run, "--workspace", "local", "--jobs", 1, "--batch-size", 5)[0] == 0
 
     far = tmp_path / "cluster"
     far.mkdir()
@@ -91,7 +94,7 @@ def test_dask_gives_the_same_numbers_also_when_a_worker_is_killed(tmp_path, prev
         assert sorted(worker.process.poll() or 0 for worker in workers) == [-9, 0]
 
     local, on_dask = (Workspace.open(Path(name)).run() for name in ("local", "on-dask"))
-    for table in ("forecasts", "leaderboard", "decisions"):
+    for table in ("forecasts", "leaderboard", "decisions", "decision_methods", "accuracy", "signals"):
         pd.testing.assert_frame_equal(on_dask.table(table), local.table(table), check_exact=True)
 
 

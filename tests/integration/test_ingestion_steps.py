@@ -1,9 +1,11 @@
 """The steps as a flow calls them, on a workspace."""
 
+import gc
 import weakref
 
 import pandas as pd
 import pytest
+from prefect.events.worker import EventsWorker
 from support.loading import invoices, monthly, write
 
 from previsa.errors import SettingsError
@@ -77,6 +79,9 @@ def test_the_loads_and_the_ledger_are_let_go_before_the_forecasts(prefect_api, m
         return draft
 
     def stop(*_):
+        # Prefect holds a task's arguments until its events are sent.
+        EventsWorker.drain_all()
+        gc.collect()
         raise InterruptedError([type(each()).__name__ for each in held if each() is not None])
 
     monkeypatch.setattr(forecast, "validate", watched)

@@ -28,6 +28,16 @@ def test_the_time_left_goes_by_the_costs_and_not_by_what_was_done_before(lines, 
     assert lines == ["Tournament: 2 of 4 done, about 5 min left"]
 
 
+def test_no_time_left_is_given_until_each_worker_has_shown_its_pace(lines, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr(progress, "monotonic", lambda: clock[0])
+    pace = progress.Pace("Shards", [1] * 16, at_once=2)
+    clock[0] = 60
+    pace.finish(0)
+    pace.finish(1)
+    assert lines == ["Shards: 2 of 16 done, about 7 min left"]
+
+
 def test_a_silent_step_says_that_it_is_still_at_work(lines, monkeypatch):
     monkeypatch.setattr(progress, "LINE_SECONDS", 0.01)
     heard = threading.Event()
