@@ -20,7 +20,7 @@ from previsa.tasks.storage.atomic import discard, staged, sweep_drafts, write_js
 from previsa.tasks.storage.databases import LibraryDatabase
 from previsa.tasks.storage.runs import Run
 
-FORMAT = 2
+FORMAT = 3
 MARKER = "workspace.json"
 # Previsa replaces or deletes what bears these names, so it adopts no folder that has them already.
 _OWN_NAMES = ("ledger", "runs", "current", "report.html", "checkpoints", "prefect", "owed", "mlflow.db")
@@ -151,8 +151,8 @@ class Workspace:
     def migrate(self) -> None:
         """Needs the lock, and comes before any other write.
 
-        Format 2 only adds to the loads and runs of format 1, which are read as they are. So one atomic write
-        migrates: the number, which keeps out a release that would pass over the additions.
+        The loads and runs of earlier formats are read as they are. So one atomic write migrates: the number,
+        which keeps out a release that would pass over newer files, or misread a table in parts.
         """
         if (stored := Workspace.open(self.root).format) < FORMAT:
             write_json(self.root / MARKER, self._marker() | {"format": FORMAT})
