@@ -92,7 +92,7 @@ class _Process:
     whiten: np.ndarray  # (window, window): the inverse of the Cholesky factor L
     project: np.ndarray  # (window, step): from whitened residuals to their forecast
     log_spread: np.ndarray  # (window,): log diag(L)
-    curves: np.ndarray  # (window, curve), whitened
+    terms: np.ndarray  # (2 window + 1, curve): the whitened curves, their squares, and ones
 
 
 def _weigh(recent: np.ndarray, steps: int, frequency: Frequency) -> tuple[np.ndarray, np.ndarray]:
@@ -108,17 +108,17 @@ def _weigh(recent: np.ndarray, steps: int, frequency: Frequency) -> tuple[np.nda
     evidence, forecasts = np.empty((len(kinds), len(processes), len(recent))), []
     for number, process in enumerate(processes):
         own = logs @ process.whiten.T
-        squares = (counted * own**2).sum(axis=1, keepdims=True) - 2 * (counted * own) @ process.curves
-        squares += counted @ process.curves**2
         # No sales are taken to be exact to better than 1%.
-        fit = (-count / 2).astype(np.float32) * np.log(squares + 1e-4 * count, dtype=np.float32)
+        plain = (counted * own**2).sum(axis=1, keepdims=True) + 1e-4 * count
+        fit = np.log(np.hstack([-2 * counted * own, counted, plain]) @ process.terms, dtype=np.float32)
+        fit *= (-count / 2).astype(np.float32)
         for kind, members in enumerate(kinds):
             best = fit[:, members].argmax(axis=1) + members.start
             top = fit[np.arange(len(fit)), best]
             mean = np.exp(np.maximum(fit[:, members] - top[:, None], -50)).mean(axis=1)
             evidence[kind, number] = top + np.log(mean) - counted @ process.log_spread
             if kind < 2:
-                left = known * (own - process.curves[:, best].T)
+                left = known * (own - process.terms[: own.shape[1], best].T)
                 forecasts.append(futures[best] * np.exp(now + left @ process.project))
     declining, other = (logsumexp(part, axis=(0, 1)) - np.log(len(part)) for part in np.split(evidence, [2]))
     posterior = np.exp(evidence[:2] - logsumexp(evidence[:2], axis=(0, 1))).transpose(1, 0, 2)
@@ -137,9 +137,9 @@ def _hypotheses(window: int, steps: int, season: int) -> tuple[np.ndarray, list[
         factor = cholesky(whole[:window, :window], lower=True)
         whiten = solve_triangular(factor, np.eye(window), lower=True)
         whitened = whiten @ np.log(curves[:, :window]).T
-        processes.append(
-            _Process(whiten, whiten @ whole[:window, window:], np.log(np.diag(factor)), whitened)
-        )
+        terms = np.vstack([whitened, whitened**2, np.ones(len(curves))])
+        project, log_spread = whiten @ whole[:window, window:], np.log(np.diag(factor))
+        processes.append(_Process(whiten, project, log_spread, terms))
     return curves[:, window:], [slice(*pair) for pair in zip([0, *ends], ends, strict=False)], processes
 
 
