@@ -22,9 +22,16 @@ def backtest_errors(
 
 
 def in_order(board: pd.DataFrame) -> pd.DataFrame:
-    board = board.assign(**{name: np.nan for name in ERRORS if name not in board})
+    """As it is stored: with all ERRORS, and each series' best first."""
+    board = board.assign(**{name: _to_seven_digits(board.get(name, np.nan)) for name in ERRORS})
     keys = ["unique_id", "weight", "mae", "model"]
     return board.sort_values(keys, ascending=[True, False, True, True], ignore_index=True)
+
+
+def _to_seven_digits(errors: pd.Series | float) -> np.ndarray:
+    """Single precision, without its overflow. Further digits tell nothing, and double the table on disk."""
+    fraction, exponent = np.frexp(np.asarray(errors, float))
+    return np.ldexp(np.round(np.ldexp(fraction, 24)), exponent - 24)
 
 
 def describe_recipes(board: pd.DataFrame) -> pd.Series:

@@ -27,10 +27,9 @@ def importing() -> Iterator[None]:
 
 
 def release_memory() -> None:
-    """Of all that is no longer used: cycles hold some, and Arrow and glibc keep what was freed."""
+    """Arrow and glibc keep what was freed, each for its own use."""
     import pyarrow as pa
 
-    gc.collect()
     pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
         libc.malloc_trim(0)

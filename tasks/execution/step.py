@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Any, ParamSpec, TypeVar
 
 from previsa.progress import heartbeat
+from previsa.tasks.execution.garbage import release_memory
 from previsa.tasks.execution.retries import RETRIES
 
 Arguments = ParamSpec("Arguments")
@@ -23,6 +24,7 @@ def step(
 
     class Step(Task):
         def __call__(self, *arguments: Any, **named: Any) -> Any:
+            release_memory()
             with heartbeat(name):
                 return (self.fn if _IS_PLAIN.get() else super().__call__)(*arguments, **named)
 
