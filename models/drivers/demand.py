@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from previsa.models.drivers.baseline import baseline_sales
-from previsa.models.drivers.effects import Effects, learn_effects
+from previsa.models.drivers.effects import LEAST_FACTOR, Effects, learn_effects
 from previsa.models.panel import Panel
 from previsa.models.panel.origins import CONSECUTIVE, Origins
 
@@ -32,6 +32,15 @@ class Histories:
         available = None if self.available is None else self.available[known]
         factor, season = self.factors[origin][known], self.seasons[origin][known]
         return baseline_sales(self.sales[known], available, factor, season, self.origins.frequency)
+
+    def sold_nothing(self, origin: int) -> np.ndarray:
+        """(series,): whether it had a period with no sale, other than a closure or an empty shelf."""
+        known = np.s_[:, : self.origins.lengths[origin]]
+        idle = self.sales[known] <= 0
+        if self.factors:
+            idle &= self.factors[origin][known] >= LEAST_FACTOR
+            idle &= self.available is None or self.available[known] > 0
+        return idle.any(axis=1)
 
     def take(self, rows: np.ndarray) -> "Histories":
         taken = {id(whole): whole[rows] for whole in {id(a): a for a in self.factors + self.seasons}.values()}

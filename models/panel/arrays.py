@@ -1,6 +1,7 @@
 """Small operations on (series, time) matrices that are NaN before each series starts."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 
 def average(values: np.ndarray, axis: int | tuple[int, ...] = -1) -> np.ndarray:
@@ -46,6 +47,19 @@ def median(values: np.ndarray) -> np.ndarray:
     count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
     low, high = (np.take_along_axis(ordered, at, -1) for at in (np.maximum(count - 1, 0) // 2, count // 2))
     return (low + high)[..., 0] / 2
+
+
+def median_of_five(values: np.ndarray) -> np.ndarray:
+    """`median` of each period with two on either side, mirrored at the ends. Sorting so few is slow."""
+    padded = np.pad(values, ((0, 0), (2, 2)), mode="reflect")
+    a, b, c, d, e = (padded[:, shift : shift + values.shape[1]] for shift in range(5))
+    # The least and the greatest of four cannot be the middle of five.
+    low = np.maximum(np.minimum(a, b), np.minimum(c, d))
+    high = np.minimum(np.maximum(a, b), np.maximum(c, d))
+    middle = np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
+    gaps = np.isnan(middle) & ~np.isnan(np.fmax(np.fmax(np.fmax(a, b), np.fmax(c, d)), e))
+    middle[gaps] = median(sliding_window_view(padded, 5, axis=1)[gaps])
+    return middle
 
 
 def ages(values: np.ndarray) -> np.ndarray:

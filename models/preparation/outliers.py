@@ -1,9 +1,8 @@
 """Finds one-off peaks and dips, and damps them for fitting."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from previsa.models.panel.arrays import ages, average, lagged, last, median, ratio, windows
+from previsa.models.panel.arrays import ages, average, lagged, last, median, median_of_five, ratio, windows
 from previsa.models.panel.periods import Frequency
 from previsa.models.preparation.peaks import find_peaks
 from previsa.models.preparation.runs import finest_unit
@@ -50,8 +49,7 @@ def damp_launch_orders(values: np.ndarray, frequency: Frequency) -> np.ndarray:
 def _damp_spikes(values: np.ndarray, sparse: np.ndarray, frequency: Frequency) -> np.ndarray:
     if values.shape[1] < FEWEST_PERIODS:
         return values
-    padded = np.pad(values, ((0, 0), (2, 2)), mode="reflect")
-    level = np.where(sparse[:, None], 0.0, median(sliding_window_view(padded, 5, axis=1)))
+    level = np.where(sparse[:, None], 0.0, median_of_five(values))
     excess = values - level
     deviation = _deviation(values, level)
     runner_up = np.sort(np.nan_to_num(values), axis=1)[:, -2:-1]

@@ -149,9 +149,7 @@ class Trainer:
         if not isinstance(candidate, Learner):
             booster = retail_booster(self.sample, at, self.dates[at])
             return Trained(name, self.dates[at], effort, booster.signature, booster.train(effort))
-        history = Known.of(
-            self.sample.histories, at, np.ones(len(self.sample.panel.ids), bool), self.damp
-        ).history
+        history = Known.of(self.sample.histories, at, self._may_teach(at), self.damp).history
         values = history.values[history.family == candidate.family]
         if np.isfinite(values).sum() < candidate.periods_needed:
             return None
@@ -163,10 +161,14 @@ class Trainer:
         if isinstance(candidate, Retail):
             return (panel.observed[:, :length] > 0).sum() >= candidate.periods_needed
         assert isinstance(candidate, Learner)
-        known = panel.values[:, :length]
-        if candidate.family == Family.SPARSE:
-            known = known[(known <= 0).any(axis=1)]
-        return np.isfinite(known).sum() >= candidate.periods_needed
+        return np.isfinite(panel.values[self._may_teach(at), :length]).sum() >= candidate.periods_needed
+
+    def _may_teach(self, at: int) -> np.ndarray:
+        """(series,): rules out some of those that are not of the learner's family, which is slow to find."""
+        assert isinstance(self.entrant.candidate, Learner)
+        if self.entrant.candidate.family == Family.SPARSE:
+            return self.sample.histories.sold_nothing(at)
+        return np.ones(len(self.sample.panel.ids), bool)
 
 
 @dataclass(frozen=True)
