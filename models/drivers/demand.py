@@ -40,7 +40,7 @@ class Histories:
         if self.factors:
             idle &= self.factors[origin][known] >= LEAST_FACTOR
             idle &= self.available is None or self.available[known] > 0
-        return idle.any(axis=1)
+        return np.any(idle, axis=1)
 
     def take(self, rows: np.ndarray) -> "Histories":
         taken = {id(whole): whole[rows] for whole in {id(a): a for a in self.factors + self.seasons}.values()}
