@@ -59,6 +59,8 @@ def main() -> None:
         whole = task.panel(arguments.data)
         whole = whole.take(np.arange(0, len(whole.ids), arguments.every))
         first = len(whole.periods) - task.horizon * (task.windows + (arguments.earlier or 0))
+        if first < 1:
+            parser.error(f"{name} is too short for {arguments.earlier} earlier windows.")
         lengths = first + task.horizon * np.arange(arguments.earlier or task.windows)
         rows = {length: score_window(whole, task, length, arguments.peer) for length in lengths}
         table = pd.DataFrame(rows.values(), whole.periods[lengths].strftime("%Y-%m-%d"))

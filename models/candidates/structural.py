@@ -14,7 +14,7 @@ n periods, a flat prior on the level and s² profiled out:
     log p(z | g, b) = -(n - 1) / 2 log sum(u[1:]²) - sum(log diag(L)[1:])
     forecast(g, b)  = b common + K(future, past) L'⁻¹ u
 
-The forecast is the mean over (g, b) under p(z | g, b) ** TEMPER times a prior that is learnt from all the
+The forecast is the mean over (g, b) under p(z | g, b) ** TEMPER times a prior that is learnt from a pool of
 series by expectation-maximisation: this is how a short series borrows strength.
 """
 
@@ -25,7 +25,7 @@ import numpy as np
 from scipy.linalg import cholesky, lapack, toeplitz
 
 from previsa.models.candidates.common import common_growth, common_season
-from previsa.models.panel.arrays import ages, average, last
+from previsa.models.panel.arrays import ages, average, last, ratio
 from previsa.models.panel.periods import Frequency
 
 # Points of a Sobol sequence, which is balanced at powers of two. Time and memory grow with it.
@@ -45,6 +45,8 @@ PRIOR_ROUNDS = 8
 TEMPER = 0.7
 # Inside the usual range of a damped trend, 0.8 to 0.98.
 SLOPE_DAMPING = 0.9
+# At most this many series, of like roughness, share a prior, a season and a growth.
+POOL_SERIES = 500
 # Series whose numbers stay in the processor's cache.
 _AT_ONCE = 128
 
@@ -53,6 +55,18 @@ def structural_forecast(
     values: np.ndarray, horizon: int, frequency: Frequency, power: float, span: int
 ) -> np.ndarray:
     """(series, horizon), fitted on sales to the `power` (0 for logs). No history is longer than `span`."""
+    recent = last(values, 4 * frequency.season_length)
+    roughness = ratio(average(np.abs(np.diff(recent))), average(recent))
+    forecasts = np.empty((len(values), horizon))
+    for pool in np.array_split(np.argsort(roughness, kind="stable"), -(-len(values) // POOL_SERIES)):
+        pool.sort()
+        forecasts[pool] = _forecast_pool(values[pool], horizon, frequency, power, span)
+    return forecasts
+
+
+def _forecast_pool(
+    values: np.ndarray, horizon: int, frequency: Frequency, power: float, span: int
+) -> np.ndarray:
     season = frequency.season_length
     window = min(LONGEST_HISTORY[season], span)
     recent = last(values, window)

@@ -84,3 +84,13 @@ def test_a_learner_of_another_shape_has_another_signature():
     names = ["LightGBM", "SparseLightGBM", "AdjustedNetwork", "NetworkEnsemble", "RawNetwork"]
     signatures = [CANDIDATES[name].make(steps, MONTHLY).signature for name in names for steps in (6, 12)]
     assert len(set(signatures)) == len(signatures)
+
+
+def test_smooth_series_share_nothing_with_rough_ones_whatever_their_order(monkeypatch):
+    monkeypatch.setattr(structural, "POOL_SERIES", 20)
+    random = np.random.default_rng(0)
+    sales = 100 * random.lognormal(0, np.tile([0.02, 0.5], 20)[:, None], (40, 30))
+    together = structural.structural_forecast(sales, 6, MONTHLY, 1, 30)
+    for kind in (np.s_[::2], np.s_[1::2]):
+        apart = structural.structural_forecast(sales[kind], 6, MONTHLY, 1, 30)
+        np.testing.assert_allclose(together[kind], apart, rtol=1e-6)
