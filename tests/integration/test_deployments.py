@@ -16,7 +16,7 @@ import sqlalchemy as sa
 import yaml
 from support.postgres import PASSWORD, free_port, postgres_server
 from support.sales import ROOT, seasonal_sales
-from support.serving import Program, clean_environment, wait_for
+from support.serving import Program, ask_prefect, clean_environment, wait_for
 
 from previsa.tasks.execution.telemetry import QUIET
 from previsa.tasks.storage.workspace import Workspace
@@ -51,7 +51,7 @@ def test_an_etl_jobs_event_makes_a_worker_of_a_real_pool_publish(tmp_path, prefe
             ]
 
         event = ARRIVAL | {"id": str(uuid4()), "occurred": datetime.now(UTC).isoformat()}
-        httpx.post(f"{prefect_api}/events", json=[event], timeout=60).raise_for_status()
+        ask_prefect(f"{prefect_api}/events", [event])
         wait_for(triggered)
         worker = ["prefect", "worker", "start", "--pool", "mine", "--run-once"]
         subprocess.run(worker, env=environment | {"PREVISA_PULL": str(tmp_path / "export.csv")}, check=True)
@@ -101,9 +101,7 @@ def test_the_commands_of_the_compose_file_turn_a_cron_tick_into_a_published_run(
         worker.member("serving.dispatcher").kill()
         worker.wait_for_line("Published run r0001")
         named = {"flow_runs": {"name": {"like_": "r0001"}}}
-        (tick,) = httpx.post(
-            f"{api}/flow_runs/filter", json=named, auth=("admin", "sesame"), timeout=60
-        ).json()
+        (tick,) = ask_prefect(f"{api}/flow_runs/filter", named, login=("admin", "sesame"))
         assert tick["auto_scheduled"]
 
         published = pd.read_sql_table(

@@ -7,13 +7,12 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
 
-import httpx
 import pandas as pd
 import pytest
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.objects import CreatedBy
 from prefect.states import Cancelled, Cancelling, Crashed, Running, Scheduled
-from support.serving import wait_for
+from support.serving import ask_prefect, wait_for
 
 from previsa.errors import PrevisaError
 from previsa.settings import Settings
@@ -104,7 +103,7 @@ def desk(client, workspace, monkeypatch):
 def test_resume_approves_those_numbers_for_good_and_no_others(desk, client, prefect_api):
     flow_run, outcome = desk.start(tables(orders=100))
     wanted = {"flow_runs": {"id": {"any_": [str(flow_run)]}}}
-    (artifact,) = httpx.post(f"{prefect_api}/artifacts/filter", json=wanted, timeout=60).json()
+    (artifact,) = ask_prefect(f"{prefect_api}/artifacts/filter", wanted)
     text = artifact["data"].replace("\\", "")
     assert "Orders: 50 units before, 100 now (+100.0%)" in text
     assert "| A|1 | 50.0 | 100.0 | 50.0 |" in text

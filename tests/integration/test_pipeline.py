@@ -4,10 +4,10 @@ import io
 import time
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 from support.sales import COSMETICS, seasonal_sales
+from support.serving import ask_prefect
 
 from previsa.tasks.storage.workspace import Workspace
 
@@ -108,7 +108,7 @@ def alarm_events(api):
         }
     }
     for _ in range(120):
-        events = httpx.post(f"{api}/events/filter", json=query, timeout=30).json()["events"]
+        events = ask_prefect(f"{api}/events/filter", query)["events"]
         if any(event["payload"]["run"] == "r0003" for event in events):
             return events
         time.sleep(0.5)

@@ -1,6 +1,7 @@
 """What follows a run everywhere: MLflow, a SQL database, rollback, pruning and a moved workspace."""
 
 import io
+import json
 import os
 import shutil
 import socket
@@ -8,12 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import httpx
 import pandas as pd
 import pytest
 import sqlalchemy as sa
 from support.postgres import PASSWORD, postgres_server
 from support.sales import seasonal_sales
+from support.serving import ask_prefect
 
 from previsa.errors import DataError
 from previsa.settings import Settings
@@ -177,12 +178,10 @@ def test_sql_gets_all_tables_or_none_and_its_password_is_stored_nowhere(
 def prefect_records(api):
     kinds = ("flow_runs", "task_runs", "logs", "artifacts")
     newest = {"flow_runs": "START_TIME_DESC", "task_runs": "END_TIME_DESC", "logs": "TIMESTAMP_DESC"}
-    return "".join(
-        httpx.post(f"{api}/{kind}/filter", json={"sort": newest.get(kind, "CREATED_DESC")}, timeout=120)
-        .raise_for_status()
-        .text
-        for kind in kinds
-    )
+    records = [
+        ask_prefect(f"{api}/{kind}/filter", {"sort": newest.get(kind, "CREATED_DESC")}) for kind in kinds
+    ]
+    return json.dumps(records, ensure_ascii=False)
 
 
 def test_the_flows_work_inside_a_users_own_flow(workspace, postgres, prefect_api):

@@ -7,7 +7,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-import httpx
 import psutil
 
 from .postgres import free_port
@@ -33,6 +32,15 @@ def wait_for(condition, explain=str):
         assert time.monotonic() < deadline, explain()
         time.sleep(0.3)
     return value
+
+
+def ask_prefect(url, body, method="POST", login=None):
+    """Prefect answers 503 when two writes meet in SQLite. Its own client then asks again."""
+    from prefect.client.base import PrefectHttpxSyncClient
+
+    with PrefectHttpxSyncClient(auth=login, timeout=120) as client:
+        response = client.request(method, url, json=body)
+    return response.json() if response.content else None
 
 
 def living(processes):
@@ -116,8 +124,7 @@ class Serve(Program):
         return self
 
     def post(self, path, body, method="POST"):
-        response = httpx.request(method, f"{self.url}/api/{path}", json=body, auth=self.login, timeout=120)
-        return response.raise_for_status().json() if response.content else response.raise_for_status()
+        return ask_prefect(f"{self.url}/api/{path}", body, method, self.login)
 
     def flow_runs(self):
         """Those that are no longer waiting for their time, oldest first."""
