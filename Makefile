@@ -8,8 +8,10 @@ PROJECT = -c constraints.txt -e '.$(if $(filter-out base,$*),[$*])'
 demo: .venv/base.stamp
 	$(BIN)/previsa demo
 
+# The tests start dozens of processes, and each would compile the source where Python may not keep bytecode.
 test: .venv/dev.stamp
 	bash .ci/system-packages
+	$(BIN)/python -m compileall -q previsa flows tasks models
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: .venv/dev.stamp

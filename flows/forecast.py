@@ -1,6 +1,5 @@
 """One run of the pipeline, and a replay of several."""
 
-import gc
 from collections.abc import Sequence
 
 from previsa.flows.planning import forecast_and_decide
@@ -8,6 +7,7 @@ from previsa.settings import Settings, load_settings
 from previsa.tasks.approve import await_approval
 from previsa.tasks.execution.batches import batch_runner
 from previsa.tasks.execution.flow_runs import pipeline_flow
+from previsa.tasks.execution.garbage import collecting_if_large
 from previsa.tasks.gate import check_output
 from previsa.tasks.ledger import build_history, open_ledger, update_ledger
 from previsa.tasks.log import leave_artifacts, log_to_mlflow, publish_to_sql
@@ -50,8 +50,8 @@ def run_pipeline(
 ) -> Run:
     """`read` are loads that were read before."""
     previous = workspace.current()
-    history, planned, plans = _take_in(sources, read, previous, workspace, settings)
-    gc.collect()  # cycles still hold the loads and the ledger
+    with collecting_if_large():  # cycles hold the loads and the ledger
+        history, planned, plans = _take_in(sources, read, previous, workspace, settings)
     monitoring = monitor(history, previous, settings, plans.items, workspace.checkpoints)
     with batch_runner(workspace, settings) as run_batches:
         output = forecast_and_decide(planned, plans, monitoring, previous, settings, run_batches)

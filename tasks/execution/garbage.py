@@ -7,6 +7,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psutil
+
+_WORTH_A_SCAN_BYTES = 50 * 2**20
+
 
 def collect_rarely() -> None:
     """The libraries' imports make millions of lasting objects. Scanning them takes a third of a start."""
@@ -24,6 +28,17 @@ def importing() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def collecting_if_large() -> Iterator[None]:
+    """Frees what the block left in cycles, unless it took little memory: a scan costs up to a second."""
+    process = psutil.Process()
+    release_memory()  # or the block could grow unseen, into what was freed before
+    before = process.memory_info().rss
+    yield
+    if process.memory_info().rss - before > _WORTH_A_SCAN_BYTES:
+        gc.collect()
 
 
 def release_memory() -> None:
