@@ -8,11 +8,12 @@ PROJECT = -c constraints.txt -e '.$(if $(filter-out base,$*),[$*])'
 demo: .venv/base.stamp
 	$(BIN)/previsa demo
 
-# The tests start dozens of processes, and each would compile the source where Python may not keep bytecode.
+# Compiling first spares the dozens of processes that the tests start. In the order of the files, the long
+# integration tests come first, so that both workers end together.
 test: .venv/dev.stamp
 	bash .ci/system-packages
 	$(BIN)/python -m compileall -q previsa flows tasks models
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
